@@ -1,0 +1,1 @@
+"""The couplab application: config, plan, engine, scan checks, terminal and browser."""

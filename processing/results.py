@@ -1,0 +1,40 @@
+"""What processing gives for one layout at one frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """F and F′ of one layout on one grid of angles."""
+
+    layout: str
+    frequency_hz: float
+    angle_deg: NDArray[np.float64]  # [angle]
+    isolated: NDArray[np.complex128]  # [element, angle]
+    embedded: NDArray[np.complex128]  # [element, angle]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A coupling matrix, with F′ = C F, and how far it can be trusted."""
+
+    run: str
+    origin: str  # measured, simulated or imported
+    layout: str
+    spacing_wl: float | None
+    frequency_hz: float
+    method: str
+    coupling: NDArray[np.complex128]  # [element, element]
+    standard_uncertainty: NDArray[np.float64] | None  # rms complex error of each entry; None if not evaluated
+    untrusted: NDArray[np.bool_]  # the entries whose uncertainty is too large to use them
+    budget: dict[str, float]  # rms over the entries, by cause
+    advice: str  # what to improve first
+    residual_sum_squares: NDArray[np.float64]  # [element], equation 11
+    relative_residual: NDArray[np.float64]  # [element], rms of C F − F′ over rms of F′
+    worst_level_error_db: NDArray[np.float64]  # [element]
+    misfit: NDArray[np.float64]  # [element], the part of the relative residual that no error explains
+    condition_number: float
+    warnings: tuple[str, ...]
