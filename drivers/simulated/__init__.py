@@ -1,0 +1,1 @@
+"""A simulated range, and an emulator on it for each wire protocol."""
