@@ -1,0 +1,60 @@
+"""The `couplab` command. Each module here holds one command, and imports what it needs when it runs."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from acquisition.errors import UsageError
+from drivers.errors import InstrumentError
+from processing.errors import DataError
+
+COMMANDS = "demo init drivers check jog run resume redo console info process report export import_ capacity"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"couplab {version('couplab')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure the mutual coupling matrix of an antenna array. Start with: couplab demo"""
+
+
+def _build() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+    app.callback()(_root)
+    for name in COMMANDS.split():
+        if find_spec(f"{__name__}.{name}"):
+            app.command(name.rstrip("_"))(import_module(f"{__name__}.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has a code page that may lack λ and ′.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    try:
+        _build()(args=arguments, prog_name="couplab")
+    except (UsageError, DataError, InstrumentError) as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    raise SystemExit(1)

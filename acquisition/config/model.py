@@ -1,0 +1,128 @@
+"""The whole config, and the rules that span its tables."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from acquisition.checks.config import ChecksConfig
+from acquisition.config import tables
+from drivers.section import Section
+from drivers.switch.config import SwitchConfig
+from drivers.turntable.config import TurntableConfig
+from drivers.vna.config import VnaConfig
+from processing.runfile.model import SPEED_OF_LIGHT_M_S, Layout
+
+
+class Config(Section):
+    array: tables.ArrayConfig
+    rf: tables.RfConfig = tables.RfConfig()
+    range: tables.RangeConfig = tables.RangeConfig()
+    scan: tables.ScanConfig = tables.ScanConfig()
+    sparameters: tables.SparametersConfig = tables.SparametersConfig()
+    uncertainty: tables.UncertaintyConfig = tables.UncertaintyConfig()
+    checks: ChecksConfig = ChecksConfig()
+    recovery: tables.RecoveryConfig = tables.RecoveryConfig()
+    vna: VnaConfig = VnaConfig()
+    turntable: TurntableConfig = TurntableConfig()
+    switch: SwitchConfig | None = None
+    simulation: tables.Simulation | None = None
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_M_S / self.rf.frequency
+
+    @property
+    def layouts(self) -> list[Layout]:
+        array, wavelength_m = self.array, self.wavelength_m
+        layouts = [Layout.linear(array.elements, wl, wavelength_m) for wl in array.spacings_wl]
+        for mm in array.spacings_mm:
+            layouts.append(Layout.linear(array.elements, mm / 1e3 / wavelength_m, wavelength_m, f"{mm:g}mm"))
+        for named in array.layouts:
+            unit_m = 1e-3 if named.positions_mm else wavelength_m
+            positions = named.positions_mm or named.positions_wl or ()
+            layouts.append(Layout(named.name, tuple((x * unit_m, y * unit_m) for x, y in positions)))
+        return layouts
+
+    @model_validator(mode="after")
+    def _layouts_are_distinct_and_fit(self) -> Self:
+        names = [layout.name for layout in self.layouts]
+        for layout in self.layouts:
+            if names.count(layout.name) > 1:
+                raise ValueError(f"[array] has the layout {layout.name} twice; remove one, or name each")
+            if max(abs(complex(*xy)) for xy in layout.positions_m) >= self.range.distance_m:
+                raise ValueError(
+                    f"layout {layout.name} reaches the source, {self.range.distance_m:g} m away; "
+                    "check its unit and range.distance_m"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _scan_fits_the_table(self) -> Self:
+        angles, table = self.scan.angles_deg, self.turntable
+        if len(angles) < self.array.elements:
+            raise ValueError(
+                f"[scan] gives {len(angles)} angles, fewer than the {self.array.elements} elements, "
+                "so C could not be solved for; lower step_deg"
+            )
+        margin = self.scan.step_deg / 2 if self.scan.mode == "triggered" else 0.0
+        low = min(angles[0] - margin, self.scan.reference_angle_deg, 0) - table.approach_deg
+        high = max(angles[-1] + margin, self.scan.reference_angle_deg, 0)
+        if low < table.limits_deg[0] or high > table.limits_deg[1]:
+            raise ValueError(
+                f"the table must turn from {low:g}° (the approach included) to {high:g}°, but "
+                f"turntable.limits_deg is {list(table.limits_deg)}; change scan.start_deg or scan.span_deg"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _pulses_match_the_scan(self) -> Self:
+        scan, pulse_deg = self.scan, self.turntable.trigger_step_deg
+        if scan.mode != "triggered":
+            return self
+        steps = scan.start_deg / scan.step_deg
+        if pulse_deg is None or abs(pulse_deg - scan.step_deg) > 1e-9 or abs(steps - round(steps)) > 1e-6:
+            raise ValueError(
+                'scan.mode = "triggered" takes a point for each pulse of the table: turntable.trigger_step_deg '
+                "must equal scan.step_deg, and scan.start_deg be a multiple of it"
+            )
+        if len(self.rf.axis_hz) > 1 or scan.embedded == "switch" or self.rf.averages > 1:
+            raise ValueError(
+                'scan.mode = "triggered" has one point for each pulse, so no sweep, switch or averages; '
+                'use "continuous" for those'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _every_element_has_a_path(self) -> Self:
+        how, count = self.scan.embedded, self.array.elements
+        if (how == "switch") != (self.switch is not None):
+            raise ValueError(
+                'scan.embedded = "switch" and a [switch] table go together; give both or neither'
+            )
+        if self.switch and self.switch.ports and len(self.switch.ports) != count:
+            raise ValueError(f"switch.ports must name a port for each of the {count} elements")
+        ports = self.vna.element_ports
+        if how == "ports" and (len(set(ports or ())) != count or self.vna.source_port in ports):
+            raise ValueError(
+                f'scan.embedded = "ports" needs vna.element_ports: {count} different ports, '
+                "none of them the source's"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _simulated_or_real(self) -> Self:
+        for name in ("vna", "turntable", "switch"):
+            table = getattr(self, name)
+            if table is None:
+                continue
+            has_address = bool(table.resource or table.port)
+            if self.simulation and has_address:
+                raise ValueError(
+                    f"[{name}] has an address, but [simulation] would leave the instrument unused; remove one"
+                )
+            if not self.simulation and not has_address:
+                raise ValueError(
+                    f"[{name}] needs a `resource` (VISA) or a `port` (serial). "
+                    "To rehearse without instruments, add an empty [simulation] table"
+                )
+        return self

@@ -1,0 +1,156 @@
+"""The config's tables that describe the campaign. Those for instruments live with the drivers."""
+
+import unicodedata
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from acquisition import mistakes
+from acquisition.config.units import Bandwidth, Frequency
+from drivers.section import Section
+from drivers.simulated.config import SimulationConfig
+
+MAX_ELEMENTS = 64
+MAX_LAYOUTS = 200
+MAX_FREQUENCIES = 20_001
+
+Length = Annotated[float, Field(ge=-1e5, le=1e5)]
+Spacings = Annotated[tuple[Annotated[float, Field(gt=0, le=1e5)], ...], Field(max_length=MAX_LAYOUTS)]
+Positions = tuple[tuple[Length, Length], ...]
+
+
+class LayoutConfig(Section):
+    name: str = Field(min_length=1, max_length=60)
+    positions_mm: Positions | None = None
+    positions_wl: Positions | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _printable(cls, name: str) -> str:
+        if not name.strip() or any(unicodedata.category(c) == "Cc" for c in name):
+            raise ValueError("a name must be one line of visible text")
+        return name.strip()
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if (self.positions_mm is None) == (self.positions_wl is None):
+            raise ValueError(f"layout {self.name!r} needs either positions_mm or positions_wl")
+        return self
+
+
+class ArrayConfig(Section):
+    elements: int = Field(ge=2, le=MAX_ELEMENTS)
+    spacings_wl: Spacings = ()
+    spacings_mm: Spacings = ()
+    layouts: tuple[LayoutConfig, ...] = Field((), max_length=MAX_LAYOUTS)
+    element_diameter_mm: float = Field(6.5, ge=0)
+    element_length_mm: float = Field(33.0, ge=0)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.spacings_wl or self.spacings_mm or self.layouts):
+            raise ValueError("give spacings_wl, spacings_mm or [[array.layouts]]")
+        for layout in self.layouts:
+            positions = layout.positions_mm or layout.positions_wl or ()
+            if len(positions) != self.elements:
+                raise ValueError(
+                    f"layout {layout.name!r} has {len(positions)} positions for {self.elements} elements"
+                )
+            if len(set(positions)) < len(positions):
+                raise ValueError(f"layout {layout.name!r} puts two elements in the same place")
+        return self
+
+
+class SweepConfig(Section):
+    start: Frequency
+    stop: Frequency
+    points: int = Field(ge=2, le=MAX_FREQUENCIES)
+
+    @model_validator(mode="after")
+    def _ascending(self) -> Self:
+        if self.stop <= self.start:
+            raise ValueError("stop must be above start")
+        return self
+
+
+class RfConfig(Section):
+    frequency: Frequency = 5.06e9
+    frequencies: tuple[Frequency, ...] = Field((), max_length=MAX_FREQUENCIES)
+    sweep: SweepConfig | None = None
+    if_bandwidth: Bandwidth = 1e3
+    power_dbm: float = Field(0.0, ge=-100, le=30)
+    averages: int = Field(1, ge=1, le=999)
+
+    @model_validator(mode="after")
+    def _one_axis(self) -> Self:
+        if self.frequencies and self.sweep:
+            raise ValueError("give either frequencies or sweep, not both")
+        axis = self.axis_hz
+        if not axis[0] <= self.frequency <= axis[-1]:
+            raise ValueError(
+                f"frequency ({self.frequency / 1e9:g} GHz), to which spacings in wavelengths refer, "
+                "must lie among those measured; set it"
+            )
+        return self
+
+    @property
+    def axis_hz(self) -> tuple[float, ...]:
+        if self.sweep:
+            return tuple(np.linspace(self.sweep.start, self.sweep.stop, self.sweep.points).tolist())
+        return tuple(sorted(set(self.frequencies))) or (self.frequency,)
+
+
+class RangeConfig(Section):
+    distance_m: float = Field(7.0, gt=0)
+
+
+class ScanConfig(Section):
+    step_deg: float = Field(0.5, ge=0.01, le=180)
+    start_deg: float = Field(-180.0, ge=-720, le=720)
+    span_deg: float = Field(360.0, gt=0, le=360)
+    mode: Literal["stepped", "continuous", "triggered"] = "stepped"
+    max_smear_deg: float = Field(0.05, gt=0)
+    isolated: Literal["slot", "centre"] = "slot"
+    embedded: Literal["cable", "switch", "ports"] = "cable"
+    reference_readings: int = Field(32, ge=0, le=1000)
+    reference_angle_deg: float = Field(0.0, ge=-720, le=720)
+
+    @property
+    def angles_deg(self) -> list[float]:
+        """A full circle leaves out its far end; a partial arc keeps it."""
+        count = int(self.span_deg / self.step_deg + 1e-9) + 1
+        offsets = [index * self.step_deg for index in range(count)]
+        return [round(self.start_deg + offset, 9) for offset in offsets if offset < 360 - 1e-6]
+
+
+class SparametersConfig(Section):
+    measure: bool = False
+
+
+class UncertaintyConfig(Section):
+    placement_mm: float = Field(0.05, ge=0, le=100)
+    reconnection_deg: float = Field(0.3, ge=0, le=90)
+
+
+class RecoveryConfig(Section):
+    retries: int = Field(3, ge=0, le=100)
+    wait_s: float = Field(1.0, ge=0, le=600)
+
+
+class PlantedMistake(Section):
+    scan: int = Field(ge=1)
+    kind: str
+
+    @field_validator("kind")
+    @classmethod
+    def _known(cls, kind: str) -> str:
+        if kind not in mistakes.KINDS:
+            raise ValueError(f"{kind!r} is none of: {', '.join(mistakes.KINDS)}")
+        return kind
+
+
+class Simulation(SimulationConfig):
+    """The simulated range, and the mistakes of its technician."""
+
+    mistakes: tuple[PlantedMistake, ...] = ()
