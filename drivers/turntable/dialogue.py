@@ -1,0 +1,81 @@
+"""Lines of text to and from a controller that answers in order."""
+
+import re
+from typing import NoReturn
+
+from drivers.clock import Clock
+from drivers.errors import LinkError
+from drivers.protocols import Link
+from drivers.turntable.templates import NUMBER
+
+_QUIET_S = 0.15
+_LONGEST_REPLY = 65536
+_NUMBER = re.compile(rf"({NUMBER})(?: +[A-Za-z]+)?")
+
+
+class Dialogue:
+    def __init__(self, link: Link, clock: Clock, timeout_s: float, write_end: bytes, read_end: bytes = b"\n"):
+        self._link, self._clock, self.timeout_s = link, clock, timeout_s
+        self.write_end, self.read_end = write_end, read_end
+
+    def send(self, line: str) -> None:
+        self._link.write(line.encode("ascii") + self.write_end)
+
+    def read(self) -> str:
+        """The next line that is not empty."""
+        for _ in range(4):
+            if line := self._link.read_until(self.read_end, self.timeout_s).decode("latin-1").strip():
+                return line
+        self.garbled("", "a reply")
+
+    def ask(self, line: str) -> str:
+        self.send(line)
+        return self.read()
+
+    def gather(self, first_s: float = _QUIET_S) -> bytes:
+        """Everything up to the next silence, waiting `first_s` for it to begin."""
+        data = self._link.read_available(first_s)
+        deadline_s = self._clock.now() + self.timeout_s + 1
+        while data and (more := self._link.read_available(_QUIET_S)):
+            data += more
+            if self._clock.now() > deadline_s or len(data) > _LONGEST_REPLY:
+                self.garbled(data[:40].decode("latin-1"), "an end to its output")
+        return data
+
+    def probe(self, line: str, wait_s: float | None = None, *, learn_end: bool = False) -> str | None:
+        """Ask something that may go unanswered, and keep only the last line of what comes.
+
+        This puts a new connection in step: a serial line can still deliver a reply to the one before.
+        """
+        self.send(line)
+        data = self.gather(self.timeout_s if wait_s is None else wait_s)
+        if learn_end and data[-1:] in (b"\r", b"\n"):
+            self.read_end = data[-1:]
+        lines = [part.decode("latin-1").strip() for part in data.split(self.read_end)[:-1]]
+        return next((line for line in reversed(lines) if line), None)
+
+    def number(self, reply: str) -> float:
+        """A number, which may be padded and followed by a unit."""
+        match = _NUMBER.fullmatch(reply)
+        if match is None:
+            self.garbled(reply, "a number")
+        return float(match[1].replace(" ", ""))
+
+    def garbled(self, reply: str, expected: str) -> NoReturn:
+        self._link.close()
+        raise LinkError(
+            f"The turntable controller sent {reply[:60]!r} where {expected} was expected. "
+            "Check the cable, and the driver, model and baud in [turntable]."
+        )
+
+    def silent(self, line: str, also: str = "") -> NoReturn:
+        self._link.close()
+        raise LinkError(
+            f"The turntable controller does not answer {line!r}. Check its power and cable, and the "
+            f"port, driver, model{also} and baud in [turntable]."
+        )
+
+
+def printable(text: str) -> str:
+    """An identity that is safe to show and to store."""
+    return "".join(c if c.isascii() and c.isprintable() else "?" for c in text[:200])

@@ -1,0 +1,222 @@
+"""GRBL 1.1 and grblHAL, with one unit of an axis set up as one degree."""
+
+import re
+
+from drivers.clock import Clock
+from drivers.errors import InstrumentError, LinkError, PositionLost
+from drivers.links import SerialDefaults
+from drivers.protocols import About, Link, Status, TurntableInfo
+from drivers.turntable.config import TurntableConfig
+from drivers.turntable.dialogue import printable
+
+_RESET = b"\x18"
+_BOOT_S = 3.5  # an Arduino restarts when its port is opened, and is deaf meanwhile
+_REPORT = re.compile(r"<([A-Za-z]+(?::\d)?)\|([MW])Pos:([-\d.,]+)(?:\|[^<>]*)?>")
+_OFFSET = re.compile(r"\|WCO:([-\d.,]+)")
+_SETTING = re.compile(r"\$(\d+)=(\d+(?:\.\d*)?)")
+_ERRORS = {
+    "error:5": "homing is off ($22)",
+    "error:8": "it is not idle",
+    "error:9": "it is locked by an alarm",
+    "error:15": "the target is beyond its travel ($130)",
+    "error:20": "it does not know this command or axis",
+}
+_ALARMS = {
+    "ALARM:1": "The table ran into a limit switch (GRBL ALARM:1). Jog it clear and check limits_deg",
+    "ALARM:3": "GRBL was reset while moving (ALARM:3). Check its reset input",
+    **{f"ALARM:{n}": f"Homing failed (GRBL ALARM:{n}). Check the home switch" for n in range(6, 10)},
+}
+
+
+class Grbl:
+    """Works in machine coordinates, which no stored offset can shift, and writes no setting."""
+
+    about = About(
+        "GRBL 1.1 and grblHAL stepper controllers",
+        "emulator written from the firmware's source and documentation; no hardware",
+    )
+    serial = SerialDefaults(baud=115200)
+
+    def __init__(self, link: Link, config: TurntableConfig, clock: Clock) -> None:
+        self._link, self._config, self._clock = link, config, clock
+        self._axis = (config.axis or "X").upper()
+        self._index = "XYZABC".index(self._axis)
+        self._buffer = b""
+        self._unit = 1.0
+        self._offset: float | None = None
+        self._angle_deg = 0.0
+        self._lost = ""  # a loss of position that `status` has yet to report
+        self._alarmed = self._homing = False
+
+    def open(self) -> TurntableInfo:
+        self._link.open()
+        self._buffer, self._lost, self._alarmed, self._homing = b"", "", False, False
+        # After a limit alarm GRBL is silent until it is reset.
+        self._alarmed = self._knock(_BOOT_S + self._config.timeout_s) is None
+        # The reset that ends a stop also drops half a line left by another program, and its banner
+        # marks where replies meant for this connection begin.
+        self.stop()
+        version = next((line for line in self._command("$I") if line.startswith("[VER:")), "")
+        found = (_SETTING.match(line) for line in self._command("$$"))
+        settings = {int(match[1]): float(match[2]) for match in found if match}
+        steps, wanted = settings.get(100 + self._index), self._config.steps_per_degree
+        if not steps:
+            raise InstrumentError(f"GRBL lists no steps for axis {self._axis}. Check axis in [turntable].")
+        if wanted and abs(steps - wanted) > 1e-3:
+            raise InstrumentError(
+                f"GRBL's ${100 + self._index} is {steps:g}, but steps_per_degree is {wanted:g}. "
+                f"Send ${100 + self._index}={wanted:g} from a terminal, so that one unit is one degree."
+            )
+        self._unit = 25.4 if settings.get(13) else 1.0
+        identity = f"Grbl {version[5:-1].rstrip(':') or '(no version)'}, {steps:g} steps/°"
+        top_deg_s = settings.get(110 + self._index, float("inf")) / 60 / self._config.gearing
+        if top_deg_s < 0.999 * self._config.speed_deg_s:
+            identity += f", held to {top_deg_s:.3g}°/s by ${110 + self._index}"
+        return TurntableInfo(printable(identity), can_home=bool(settings.get(22)), resolution_deg=1 / steps)
+
+    def start_move(self, angle_deg: float, speed_deg_s: float) -> None:
+        self._command(f"G53 G1 {self._axis}{angle_deg:.4f} F{min(speed_deg_s * 60, 1e7):.3f}")
+
+    def start_home(self) -> None:
+        self._link.write(b"$H\n")
+        self._homing = True
+
+    def status(self) -> Status:
+        if self._homing:
+            # `?` may go unanswered until the `ok` that ends the cycle.
+            while (line := self._line(0.01)) != "ok":
+                if line is None:
+                    return Status(self._angle_deg, True)
+                self._check(line, "$H")
+            self._homing = False
+        if self._lost:
+            message, self._lost = self._lost, ""
+            raise PositionLost(message)
+        # A work position is no use without its offset, which only every 10th to 30th report carries.
+        for _ in range(40):
+            report = self._report()
+            if offset := _OFFSET.search(report[0]):
+                self._offset = self._coordinate(offset[1])
+            shift = 0.0 if report[2] == "M" else self._offset
+            if shift is not None:
+                break
+        else:
+            raise InstrumentError("GRBL reports only work positions. Send $10=1 from a terminal.")
+        state = report[1]
+        if state == "Alarm":
+            self._check("ALARM", "?")
+        self._angle_deg = (self._coordinate(report[3]) + shift) * self._unit
+        if state not in ("Idle", "Run", "Jog", "Home"):
+            raise InstrumentError(f"GRBL is in the state {state}. Check its hold button and its door switch.")
+        return Status(self._angle_deg, state != "Idle")
+
+    def stop(self) -> None:
+        """Brake with a feed hold, then drop the queue with a reset, which at rest keeps the position."""
+        if not (self._alarmed or self._homing):
+            self._link.write(b"!")
+            config, idle = self._config, 0
+            deadline_s = self._clock.now() + 5 + 2 * config.speed_deg_s / config.acceleration_deg_s2
+            while self._clock.now() < deadline_s:
+                state = self._knock(_BOOT_S)
+                idle += state == "Idle"
+                if state not in ("Idle", "Run", "Jog", "Hold:1", "Door:2") or idle > 2:
+                    break
+                self._clock.sleep(0.02)
+        self._link.write(_RESET)
+        deadline_s = self._clock.now() + self._config.timeout_s
+        while not self._need("a reset", deadline_s).startswith("Grbl"):
+            pass
+        self._offset, self._alarmed, self._homing = None, False, False
+        if self._knock(self._config.timeout_s) == "Alarm":
+            self._lost = "GRBL was locked by an alarm. Home the table or set its zero again."
+            self._command("$X")
+        self._command("G21 G90 G94")
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _command(self, text: str) -> list[str]:
+        """Send a line and return what comes before its `ok`, which only means that it was queued."""
+        self._link.write(text.encode("ascii") + b"\n")
+        deadline_s, lines = self._clock.now() + self._config.timeout_s, []
+        while (line := self._need(text, deadline_s)) != "ok":
+            self._check(line, text)
+            lines.append(line)
+            if line[0] == "$" and len(lines) < 2000:
+                deadline_s = self._clock.now() + self._config.timeout_s
+        return lines
+
+    def _report(self) -> re.Match[str]:
+        self._link.write(b"?")
+        deadline_s = self._clock.now() + self._config.timeout_s
+        while (report := _REPORT.fullmatch(line := self._need("?", deadline_s))) is None:
+            self._check(line, "?")
+        return report
+
+    def _knock(self, wait_s: float) -> str | None:
+        """Ask for the state until it comes. Restarts and alarms are noted, not raised."""
+        deadline_s = self._clock.now() + wait_s
+        while self._clock.now() < deadline_s:
+            self._link.write(b"?")
+            while (line := self._line(0.25)) is not None and self._clock.now() < deadline_s + 1:
+                if report := _REPORT.fullmatch(line):
+                    return report[1]
+                if line.startswith("Grbl"):
+                    self._lost = "GRBL has restarted. Home the table or set its zero again."
+                elif line == "[MSG:Reset to continue]":
+                    return None
+        return None
+
+    def _check(self, line: str, sent: str) -> None:
+        if "Grbl" in line and line[0] not in "[$":
+            self._homing = False
+            raise PositionLost(
+                "GRBL has restarted and lost its position. Check its power supply and USB cable, "
+                "then home the table or set its zero again."
+            )
+        if line.startswith("ALARM"):
+            self._alarmed, self._homing = True, False
+            if line == "ALARM:2":
+                raise InstrumentError(
+                    "The target is beyond GRBL's soft limits (ALARM:2), which run from -$130 to 0. "
+                    "Set zero_offset_deg so that limits_deg lies within them, or send $20=0."
+                )
+            cause = _ALARMS.get(line, f"GRBL has raised an alarm ({printable(line)}). Find its cause")
+            raise PositionLost(f"{cause}, then home the table or set its zero again.")
+        if line.startswith("error:"):
+            self._homing = False
+            reason = _ERRORS.get(line, "see its list of error codes")
+            raise InstrumentError(f"GRBL refused {sent!r} with {printable(line)}: {reason}.")
+
+    def _coordinate(self, values: str) -> float:
+        try:
+            return float(values.split(",")[self._index])
+        except (ValueError, IndexError):
+            self._link.close()
+            raise LinkError(f"GRBL sent the broken position {values[:60]!r}. Check the cable.") from None
+
+    def _need(self, sent: str, deadline_s: float) -> str:
+        left_s = deadline_s - self._clock.now()
+        line = self._line(left_s) if left_s > 0 else None
+        if line is None:
+            self._link.close()
+            raise LinkError(
+                f"GRBL gave no complete answer to {sent!r} within {self._config.timeout_s:g} s. "
+                "Check its power and cable, and the port and baud in [turntable]."
+            )
+        return line
+
+    def _line(self, wait_s: float) -> str | None:
+        """The next line that is not empty. Silence is no failure: GRBL has several reasons for it."""
+        deadline_s = self._clock.now() + wait_s
+        while True:
+            line, end, rest = self._buffer.partition(b"\n")
+            if end:
+                self._buffer = rest
+                if line := line.strip():
+                    return line.decode("latin-1")
+            elif wait_s > 0 and (data := self._link.read_available(wait_s)):
+                self._buffer = self._buffer[-1024:] + data
+                wait_s = deadline_s - self._clock.now()
+            else:
+                return None

@@ -1,0 +1,92 @@
+"""How long a move should take, and whether one under way is going as it should."""
+
+import math
+from dataclasses import dataclass
+
+from drivers.errors import InstrumentError
+
+# A servo may swing this far past its target, or sag this far back, and recover.
+_SWING_DEG = 0.5
+# However the table behaves, no move lasts longer than this many times its prediction, plus a minute.
+_LONGEST = 50
+
+
+def move_seconds(distance_deg: float, speed_deg_s: float, acceleration_deg_s2: float) -> float:
+    """The time from rest to rest with a trapezoid speed profile, without settling."""
+    distance_deg = abs(distance_deg)
+    if distance_deg * acceleration_deg_s2 < speed_deg_s * speed_deg_s:
+        return 2 * math.sqrt(distance_deg / acceleration_deg_s2)
+    return distance_deg / speed_deg_s + speed_deg_s / acceleration_deg_s2
+
+
+@dataclass(slots=True)
+class Move:
+    """One move in mount degrees, judged by the positions read during it."""
+
+    start_deg: float
+    target_deg: float
+    start_s: float
+    seconds: float  # as predicted
+    tolerance_deg: float
+    patience_s: float  # how long it may go without coming closer
+    closest_deg: float  # the least distance from the target so far
+    progress_s: float  # when it last came closer
+    blind: bool  # the position is not updated until the move has ended
+    polls: int = 0
+
+    def arrived(self, angle_deg: float, moving: bool | None, now_s: float) -> bool:
+        """Whether the table is at its target. Raises if it is not going to get there."""
+        left_deg = abs(self.target_deg - angle_deg)
+        # An idle flag alone proves nothing: it may still be the one from before the move.
+        if left_deg <= self.tolerance_deg and not moving:
+            return True
+        swing_deg = _SWING_DEG + 2 * self.tolerance_deg
+        if left_deg > self.closest_deg + swing_deg:
+            raise InstrumentError(self._strayed(angle_deg))
+        if left_deg < self.closest_deg - self.tolerance_deg / 2 or (self.blind and moving):
+            self.closest_deg, self.progress_s = min(left_deg, self.closest_deg), now_s
+        if now_s > self.progress_s + self.patience_s:
+            raise InstrumentError(self._stalled(angle_deg, moving))
+        if now_s > self.start_s + _LONGEST * self.seconds + self.patience_s + 60:
+            raise InstrumentError(
+                f"The table is still at {self._where(angle_deg)} after {now_s - self.start_s:.0f} s, where "
+                f"{self.seconds:.1f} s was expected. Set [turntable] speed_deg_s to its real speed."
+            )
+        return False
+
+    def _where(self, angle_deg: float) -> str:
+        return f"{angle_deg:.2f}° on its way from {self.start_deg:.2f}° to {self.target_deg:.2f}°"
+
+    def _strayed(self, angle_deg: float) -> str:
+        where, way_deg = self._where(angle_deg), self.target_deg - self.start_deg
+        if (angle_deg - self.target_deg) * way_deg > 0:
+            return (
+                f"The table ran past its target, to {where}, and was stopped. Check the cable, and that "
+                "the controller takes commands and reports positions in the same units."
+            )
+        if abs(way_deg) >= 180:
+            return (
+                f"The table took the short way round, to {where}, and was stopped because that winds the "
+                "cable. Switch off continuous or shortest-path rotation in the controller. If it only "
+                "reports angles modulo 360°, set wraps = true in [turntable]."
+            )
+        return (
+            f"The table moved in the wrong direction, to {where}, and was stopped. Check the cable, the "
+            "motor and encoder wiring, and that nothing else is commanding the controller."
+        )
+
+    def _stalled(self, angle_deg: float, moving: bool | None) -> str:
+        where, left_deg = self._where(angle_deg), abs(self.target_deg - angle_deg)
+        if left_deg <= self.tolerance_deg:
+            return f"The controller keeps reporting motion at {where}. Check it for hunting or a fault."
+        if left_deg < 1 and not moving:
+            return (
+                f"The table stopped at {where}, outside the tolerance of {self.tolerance_deg:.3g}°. If the "
+                "controller rounds to whole degrees, switch its decimals on, or scan in whole degrees with "
+                "resolution_deg = 1 in [turntable]. If it has a dead band, set tolerance_deg."
+            )
+        return (
+            f"The table stalled at {where}: no progress for {self.patience_s:.1f} s. Check for an "
+            "obstruction, a limit, an emergency stop, motor power and local mode. If it is only slow to "
+            "start, raise stall_s in [turntable]."
+        )
