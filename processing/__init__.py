@@ -1,0 +1,47 @@
+"""Coupling matrices from couplab runs. These names are the public library: see docs/library.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from processing.capacity import channel_capacity
+    from processing.coupling import coupling_matrix, decouple
+    from processing.errors import DataError
+    from processing.pipeline import load_patterns, process
+    from processing.results import Patterns, Result
+    from processing.runfile import open_run
+
+__all__ = [
+    "DataError",
+    "Patterns",
+    "Result",
+    "channel_capacity",
+    "coupling_matrix",
+    "decouple",
+    "load_patterns",
+    "open_run",
+    "process",
+]
+
+# Loaded on first use, since `couplab --help` imports this package and must not wait for NumPy.
+_HOMES = {
+    "DataError": "errors",
+    "Patterns": "results",
+    "Result": "results",
+    "channel_capacity": "capacity",
+    "coupling_matrix": "coupling",
+    "decouple": "coupling",
+    "load_patterns": "pipeline",
+    "open_run": "runfile",
+    "process": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

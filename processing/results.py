@@ -38,3 +38,5 @@ class Result:
     misfit: NDArray[np.float64]  # [element], the part of the relative residual that no error explains
     condition_number: float
     warnings: tuple[str, ...]
+    assume_reciprocal: bool = False
+    isolated_from: str = "slot"  # slot, centre or ideal

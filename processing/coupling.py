@@ -1,0 +1,94 @@
+"""Equations 10 and 11 of the paper, and putting C to use. Leading axes are for frequency."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from processing.errors import DataError
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+_LEVEL_RANGE_DB = 20.0
+
+
+class Quality(NamedTuple):
+    residual_sum_squares: Real
+    relative_residual: Real
+    worst_level_error_db: Real
+
+
+class Decoupled(NamedTuple):
+    signals: Complex  # [element, ...]
+    noise_gain_db: Real  # [element]: what happens to equal, independent noise at the ports
+
+
+def coupling_matrix(isolated: ArrayLike, embedded: ArrayLike) -> Complex:
+    """C with F′ = C F in the least-squares sense (equation 10), from patterns [..., element, angle]."""
+    f, f_embedded = np.asarray(isolated, complex), np.asarray(embedded, complex)
+    if f.ndim < 2 or f.shape != f_embedded.shape or not f.shape[-2]:
+        raise DataError(
+            f"The isolated patterns have shape {f.shape} and the embedded ones {f_embedded.shape}. "
+            "Give both as [element, angle], on the same angles."
+        )
+    if not (np.isfinite(f).all() and np.isfinite(f_embedded).all()):
+        raise DataError("The patterns hold NaN or infinite readings. Leave those angles out of both.")
+    return least_squares(f, f_embedded)[0]
+
+
+def least_squares(isolated: Complex, embedded: Complex) -> tuple[Complex, Real]:
+    """C and cond(F), by QR, so that the condition number is never squared."""
+    elements, angles = isolated.shape[-2:]
+    if angles < elements:
+        raise DataError(
+            f"There are fewer angles ({angles}) than elements ({elements}), so C is not determined. "
+            "Measure with a finer step."
+        )
+    # The R of [Fᵀ F′ᵀ] holds both the R of Fᵀ and Qᴴ F′ᵀ, and Q itself is never formed.
+    both = np.concatenate([isolated, embedded], axis=-2).swapaxes(-1, -2)
+    r = np.linalg.qr(both, mode="r")[..., :elements, :]
+    singular = np.linalg.svd(r[..., :elements], compute_uv=False)
+    rank = int((singular > singular[..., :1] * angles * np.finfo(float).eps).sum(axis=-1).min())
+    if rank < elements:
+        raise DataError(
+            f"F is rank-deficient (rank {rank} for {elements} elements), so C is not determined. Either an "
+            "isolated pattern is zero or repeats another, or the elements are too close to tell apart. "
+            "Check that each element was measured in its own slot."
+        )
+    coupling = np.linalg.solve(r[..., :elements], r[..., elements:]).swapaxes(-1, -2)
+    return coupling, singular[..., 0] / singular[..., -1]
+
+
+def fit_quality(coupling: Complex, isolated: Complex, embedded: Complex) -> Quality:
+    """Equation 11, and the same as a ratio and in dB. Nulls, where a dB error means nothing, are left out."""
+    model = coupling @ isolated
+    power = squared(embedded)
+    residual = squared(model - embedded).sum(axis=-1)
+    strong = power > power.max(axis=-1, keepdims=True) * 10 ** (-_LEVEL_RANGE_DB / 10)
+    ratio = np.divide(squared(model), power, out=np.ones_like(power), where=strong)
+    worst = np.maximum(ratio.max(axis=-1), 1 / np.maximum(ratio.min(axis=-1), 1e-30))
+    relative = np.sqrt(residual / np.maximum(power.sum(axis=-1), np.finfo(float).tiny))
+    return Quality(residual, relative, 10 * np.log10(worst))
+
+
+def decouple(coupling: ArrayLike, received: ArrayLike) -> Decoupled:
+    """What the elements would have received without coupling: C⁻¹ times `received` [element, ...]."""
+    c, signals = np.asarray(coupling, complex), np.asarray(received, complex)
+    if c.ndim != 2 or c.shape[0] != c.shape[1] or not c.size or signals.shape[:1] != c.shape[:1]:
+        raise DataError(
+            f"C has shape {c.shape} and the signals {signals.shape}. "
+            "Give a square C, and signals with the element as their first axis."
+        )
+    if not np.isfinite(c).all() or np.linalg.matrix_rank(c) < len(c):
+        raise DataError("C is singular or holds NaN, so its coupling cannot be undone.")
+    inverse = np.linalg.inv(c)
+    return Decoupled(np.tensordot(inverse, signals, 1), 10 * np.log10(squared(inverse).sum(axis=1)))
+
+
+def squared(values: Complex) -> Real:
+    return values.real**2 + values.imag**2
+
+
+def rms(values: Complex | Real) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))

@@ -1,0 +1,72 @@
+"""A result as JSON, and numbers with no more digits than are meant."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processing.results import Result
+
+_DECIMALS_IF_UNKNOWN = 3
+_MOST_DECIMALS = 6
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    """Plain lists and numbers; what was not evaluated is None, since JSON has no NaN."""
+    uncertainty = result.standard_uncertainty
+    return {
+        "run": result.run,
+        "origin": result.origin,
+        "layout": result.layout,
+        "spacing_wl": result.spacing_wl,
+        "frequency_hz": result.frequency_hz,
+        "method": result.method,
+        "assume_reciprocal": result.assume_reciprocal,
+        "isolated_from": result.isolated_from,
+        "coupling": {"re": _plain(result.coupling.real), "im": _plain(result.coupling.imag)},
+        "standard_uncertainty": None if uncertainty is None else _plain(uncertainty),
+        "untrusted": None if uncertainty is None else result.untrusted.tolist(),
+        "budget": result.budget,
+        "advice": result.advice,
+        "residual_sum_squares": _plain(result.residual_sum_squares),
+        "relative_residual": _plain(result.relative_residual),
+        "worst_level_error_db": _plain(result.worst_level_error_db),
+        "misfit": _plain(result.misfit),
+        "condition_number": _plain(np.array(result.condition_number)),
+        "warnings": list(result.warnings),
+    }
+
+
+def decimals(uncertainty: float | None) -> int:
+    """Down to the uncertainty's first digit, or its second if the first is a 1."""
+    if uncertainty is None or not math.isfinite(uncertainty):
+        return _DECIMALS_IF_UNKNOWN
+    if uncertainty <= 0:
+        return _MOST_DECIMALS
+    return min(max(0, -math.floor(math.log10(uncertainty / 1.95))), _MOST_DECIMALS)
+
+
+def format_value(value: complex, uncertainty: float | None) -> str:
+    places = decimals(uncertainty)
+    return f"{value.real:z.{places}f}{value.imag:+z.{places}f}j"
+
+
+def format_uncertainty(uncertainty: float) -> str:
+    """Never as zero: the last digit printed is the least that is claimed."""
+    return f"{max(uncertainty, 10**-_MOST_DECIMALS):.{decimals(uncertainty)}f}"
+
+
+def format_entry(value: complex, uncertainty: float | None) -> str:
+    """For example `0.963+0.072j ±0.004`."""
+    text = format_value(value, uncertainty)
+    return text if uncertainty is None else f"{text} ±{format_uncertainty(uncertainty)}"
+
+
+def format_frequency(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e9:.9g} GHz" if frequency_hz >= 1e9 else f"{frequency_hz / 1e6:.9g} MHz"
+
+
+def _plain(array: NDArray[np.float64]) -> Any:
+    finite = np.isfinite(array)
+    return array.tolist() if finite.all() else np.where(finite, array, np.array(None)).tolist()

@@ -1,0 +1,42 @@
+"""What can be asked of processing, checked once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from processing.errors import DataError
+from processing.gating import GateNs
+
+METHODS = ("paper", "refined", "sparameters", "fourier")
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "paper"
+    assume_reciprocal: bool = False
+    layouts: Sequence[str | float] | None = None
+    frequencies_hz: Sequence[float] | None = None
+    uncertainty_at_hz: Sequence[float] | None = None
+    attempts: Mapping[int, int] | None = None
+    placement_mm: float | None = None
+    reconnection_deg: float | None = None
+    port_delay_ps: float = 0.0
+    gate_ns: GateNs | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise DataError(f"There is no method {self.method!r}. Choose from: {', '.join(METHODS)}.")
+        if self.assume_reciprocal and self.method != "refined":
+            raise DataError("Only the refined method can assume reciprocity. Add --method refined.")
+        if self.port_delay_ps and self.method != "sparameters":
+            raise DataError("A port delay applies only to S-parameters. Add --method sparameters.")
+        if self.gate_ns is not None and self.method == "sparameters":
+            raise DataError("A time gate applies only to patterns. Leave it out, or choose another method.")
+        if not math.isfinite(self.port_delay_ps):
+            raise DataError("The port delay must be a number of picoseconds.")
+        for name, value, most, unit in (
+            ("placement", self.placement_mm, 100, "mm"),
+            ("reconnection", self.reconnection_deg, 30, "degrees"),
+        ):
+            if value is not None and not 0 <= value <= most:
+                raise DataError(f"The {name} error is an rms value from 0 to {most} {unit}, not {value:g}.")

@@ -1,0 +1,210 @@
+"""From a run to its results, one at a time, so that a sweep of any length fits in memory."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from processing.advice import advice, untrusted
+from processing.coupling import Quality, fit_quality
+from processing.errors import DataError
+from processing.gating import GateNs, check_sweep
+from processing.loading import LayoutReader
+from processing.measurement import Measurement
+from processing.methods import Estimate, estimate
+from processing.options import Options
+from processing.results import Patterns, Result
+from processing.runfile import Layout, Run, open_run
+from processing.selection import Selection, choose_frequencies, choose_layouts, design_frequency
+
+OnSkip = Callable[[str, str], None]
+
+# With more frequencies than this, the uncertainty is evaluated only where it is asked for.
+WIDEBAND = 16
+
+
+def process(
+    run: str | Path | Run,
+    *,
+    method: str = "paper",
+    assume_reciprocal: bool = False,
+    layouts: Sequence[str | float] | None = None,
+    frequencies_hz: Sequence[float] | None = None,
+    uncertainty_at_hz: Sequence[float] | None = None,
+    attempts: Mapping[int, int] | None = None,
+    placement_mm: float | None = None,
+    reconnection_deg: float | None = None,
+    port_delay_ps: float = 0.0,
+    gate_ns: GateNs | None = None,
+    on_skip: OnSkip | None = None,
+) -> list[Result]:
+    """The coupling matrix of each layout at each frequency.
+
+    What cannot be processed goes to `on_skip(layout, reason)`, or is warned of; if that leaves
+    nothing, DataError is raised.
+    """
+    options = Options(
+        method,
+        assume_reciprocal,
+        layouts,
+        frequencies_hz,
+        uncertainty_at_hz,
+        attempts,
+        placement_mm,
+        reconnection_deg,
+        port_delay_ps,
+        gate_ns,
+    )
+    skipped: list[tuple[str, str]] = []
+    with _opened(run) as opened:
+        found = list(results(opened, options, on_skip or (lambda *skip: skipped.append(skip))))
+    for layout, reason in [] if on_skip else skipped:
+        warnings.warn(f"Layout {layout} was skipped. {reason}", stacklevel=2)
+    return found
+
+
+def load_patterns(
+    run: str | Path | Run,
+    layout: str | float,
+    frequency_hz: float | None = None,
+    *,
+    attempts: Mapping[int, int] | None = None,
+    gate_ns: GateNs | None = None,
+) -> Patterns:
+    """F and F′ as equation 10 gets them, by default at the design frequency."""
+    with _opened(run) as opened:
+        chosen = opened.find_layout(str(layout))
+        places = (
+            [design_frequency(opened)] if frequency_hz is None else choose_frequencies(opened, frequency_hz)
+        )
+        try:
+            _, measurement, _ = next(
+                LayoutReader(Selection(opened, attempts), chosen, gate_ns).measurements(places)
+            )
+            if isinstance(measurement, DataError):
+                raise measurement
+        except DataError as error:
+            raise DataError(f"Layout {chosen.name} of {opened.path} cannot be loaded. {error}") from None
+    order = np.argsort(measurement.grid.angle_deg, kind="stable")
+    isolated, embedded = (rows[:, order] for rows in measurement.patterns)
+    return Patterns(
+        chosen.name, measurement.frequency_hz, measurement.grid.angle_deg[order], isolated, embedded
+    )
+
+
+def results(run: Run, options: Options, on_skip: OnSkip) -> Iterator[Result]:
+    selection = Selection(run, options.attempts)
+    layouts = choose_layouts(run, options.layouts)
+    places, evaluated = _frequencies(run, options)
+    if options.gate_ns is not None:
+        check_sweep(np.array(run.header.frequency_hz))
+    first_skip, found = "It has no layouts.", False
+    for number, layout in enumerate(layouts):
+        failed: dict[str, list[float]] = {}
+        reasons = []
+        try:
+            for place, outcome in _layout_results(selection, layout, options, places, evaluated):
+                if isinstance(outcome, DataError):
+                    failed.setdefault(str(outcome), []).append(run.header.frequency_hz[place])
+                else:
+                    found = True
+                    yield outcome
+        except DataError as error:
+            reasons.append(str(error))
+        reasons += [_at(frequencies_hz, len(places)) + reason for reason, frequencies_hz in failed.items()]
+        for reason in reasons:
+            on_skip(layout.name, reason)
+        if reasons and not number:
+            first_skip = f"Layout {layout.name}: {reasons[0]}"
+    if not found:
+        raise DataError(f"Nothing in {run.path} can be processed. {first_skip}")
+
+
+def _opened(run: str | Path | Run) -> AbstractContextManager[Run]:
+    return nullcontext(run) if isinstance(run, Run) else open_run(run)
+
+
+def _frequencies(run: Run, options: Options) -> tuple[Sequence[int], set[int]]:
+    """The places on the frequency axis to process, and those that get an uncertainty."""
+    places: Sequence[int] = range(len(run.header.frequency_hz))
+    if options.frequencies_hz is not None:
+        places = choose_frequencies(run, options.frequencies_hz)
+    if options.uncertainty_at_hz is not None:
+        return places, set(choose_frequencies(run, options.uncertainty_at_hz))
+    if len(places) <= WIDEBAND or options.frequencies_hz is not None:
+        return places, set(places)
+    return places, {design_frequency(run)}
+
+
+def _at(frequencies_hz: list[float], of: int) -> str:
+    if len(frequencies_hz) == of:
+        return ""
+    more = f" and {len(frequencies_hz) - 1} more frequencies" * (len(frequencies_hz) > 1)
+    return f"At {frequencies_hz[0] / 1e9:.9g} GHz{more}: "
+
+
+def _layout_results(
+    selection: Selection, layout: Layout, options: Options, places: Sequence[int], evaluated: set[int]
+) -> Iterator[tuple[int, Result | DataError]]:
+    for place, measurement, notes in LayoutReader(selection, layout, options.gate_ns).measurements(places):
+        if isinstance(measurement, DataError):
+            yield place, measurement
+            continue
+        measurement = _with_stated_errors(measurement, options)
+        try:
+            found = estimate(measurement, options.method, options.assume_reciprocal, place in evaluated)
+        except DataError as error:
+            yield place, error
+        else:
+            yield place, _result(selection.run, layout, place, options, found, measurement, notes)
+
+
+def _with_stated_errors(measurement: Measurement, options: Options) -> Measurement:
+    if options.placement_mm is not None:
+        measurement = replace(measurement, placement_mm=options.placement_mm)
+    if options.reconnection_deg is not None:
+        measurement = replace(measurement, reconnection_deg=options.reconnection_deg)
+    return measurement
+
+
+def _result(
+    run: Run,
+    layout: Layout,
+    place: int,
+    options: Options,
+    found: Estimate,
+    measurement: Measurement | None,
+    notes: list[str],
+) -> Result:
+    coupling, unknown = found.coupling, np.full(len(found.coupling), np.nan)
+    quality = (
+        fit_quality(coupling, *measurement.patterns) if measurement else Quality(unknown, unknown, unknown)
+    )
+    variances = found.variances or {}
+    uncertainty = np.sqrt(np.sum(list(variances.values()), axis=0)) if variances else None
+    budget = {cause: math.sqrt(variance.mean()) for cause, variance in variances.items()}
+    return Result(
+        run=str(run.path),
+        origin=run.header.origin,
+        layout=layout.name,
+        spacing_wl=layout.spacing_wl,
+        frequency_hz=run.header.frequency_hz[place],
+        method=options.method,
+        coupling=coupling,
+        standard_uncertainty=uncertainty,
+        untrusted=np.zeros(coupling.shape, bool) if uncertainty is None else untrusted(coupling, uncertainty),
+        budget=dict(sorted(budget.items(), key=lambda item: -item[1])),
+        advice=advice(budget, coupling) if budget else "",
+        residual_sum_squares=quality.residual_sum_squares,
+        relative_residual=quality.relative_residual,
+        worst_level_error_db=quality.worst_level_error_db,
+        misfit=unknown if found.misfit is None else found.misfit,
+        condition_number=found.condition_number,
+        warnings=(*notes, *found.warnings),
+        assume_reciprocal=options.assume_reciprocal,
+        isolated_from=measurement.isolated_from if measurement else run.header.isolated_from,
+    )
