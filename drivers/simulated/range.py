@@ -1,0 +1,164 @@
+"""The simulated range: one physical model that every emulator reads and moves."""
+
+import cmath
+import math
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from drivers.clock import Clock, VirtualClock
+from drivers.simulated import dipoles, scene
+from drivers.simulated.config import SimulationConfig
+from drivers.simulated.motor import Motor
+from drivers.simulated.mount import Slot
+from drivers.simulated.scene import Geometry, Mounted, Response, Scene, draw
+
+STEPPED_TURN_S = 340.0
+_RELAXATION_S = 3600.0  # a handled cable settles: nearly linear over a turn, bounded over a night
+_WANDER_PERIODS_S = (7_000.0, 17_000.0, 41_000.0)
+_LOOSE_GAP_FARAD = (0.05e-12, 0.2e-12)
+_LOOSE_FLUTTER = 0.05
+_NOISE_BATCH = 4096
+_REMEMBERED_VALUES = 20_000_000
+
+
+class Range:
+    """Until the first `set_up`, one element stands on the axis, on the receiving port."""
+
+    def __init__(
+        self,
+        config: SimulationConfig | None = None,
+        clock: Clock | None = None,
+        geometry: Geometry | None = None,
+        motor: Motor | None = None,
+    ) -> None:
+        self.config = config or SimulationConfig()
+        self.clock = clock or VirtualClock()
+        self.geometry = geometry or Geometry()
+        self.motor = motor or Motor(
+            self.clock, backlash_deg=self.config.backlash_deg, instant=self.config.instant
+        )
+        self.mount_angle_deg: Callable[[float], float] = self.motor.mount_angle_deg
+        self.switch_port: int | None = None
+        self.lock = threading.RLock()  # held by whoever calls an emulator from another thread
+        self._started_s = self.clock.now()
+        phases = draw(self.config, scene.WANDER).uniform(0, 2 * np.pi, len(_WANDER_PERIODS_S))
+        self._wander = [(2 * math.pi / p, float(a)) for p, a in zip(_WANDER_PERIODS_S, phases, strict=True)]
+        self._wander_rad = math.radians(self.config.wander_deg) * math.sqrt(2 / len(self._wander))
+        self._mounted: dict[int, Mounted] = {}
+        self._set_ups = 0
+        self.set_up([Slot(1, 0.0, 0.0, "port", self.geometry.receive_port)], 0)
+        self._mounted = {}
+
+    def set_up(self, slots: Sequence[Slot], visit: int) -> None:
+        """The technician leaves the mount like this. Drift starts anew, and `disturb` is undone."""
+        with self.lock:
+            self._mounted = {slot.element: self._mount(slot, visit) for slot in slots}
+            self._visit, self._handled_s = visit, self.clock.now()
+            self._set_ups += 1
+            self._random = draw(self.config, scene.NOISE, visit, self._set_ups)
+            self._unit_noise = np.empty(0, complex)
+            self._on_mount = list(self._mounted.values())
+            self.disturb()
+
+    def disturb(self, *, drift_deg: float = 0.0, loss_db: float = 0.0) -> None:
+        """Until the next `set_up`: exactly this much more drift in a stepped turn, and less signal."""
+        with self.lock:
+            self._scene = Scene(self.config, self.geometry, self._on_mount, self._visit, drift_deg, loss_db)
+            self._pattern_level = self._scene.pattern_level()
+            self._drifts = bool(drift_deg or self.config.drift_deg)
+            self._responses: dict[tuple, Response] = {}
+
+    def model_coupling(self, positions_m: ArrayLike, frequency_hz: float) -> NDArray[np.complex128]:
+        """The true C of elements at these (x, y)."""
+        return dipoles.coupling_matrix(positions_m, frequency_hz, self.geometry.design_frequency_hz)
+
+    def measure(
+        self,
+        parameters: Sequence[tuple[int, int]],
+        frequencies_hz: Sequence[float] | NDArray[np.float64],
+        time_s: float | Sequence[float] | NDArray[np.float64],
+        if_bandwidth_hz: float,
+        power_dbm: float,
+        corrected: bool = True,
+    ) -> NDArray[np.complex128]:
+        """One sweep as [parameter, frequency], taken at one time or at a time for each frequency."""
+        response = self._response(tuple(parameters), tuple(frequencies_hz), corrected)
+        turn: complex | NDArray[np.complex128]
+        drifted: float | NDArray[np.float64]
+        if isinstance(time_s, int | float) or np.size(time_s) == 1:
+            when_s = time_s if isinstance(time_s, int | float) else float(np.ravel(time_s)[0])
+            turn = cmath.exp(1j * math.radians(self.mount_angle_deg(when_s)))
+            drifted = self._drifted(when_s)
+        else:
+            times = np.asarray(time_s, dtype=float).tolist()
+            when_s = times[0]
+            turn = np.exp(1j * np.radians([self.mount_angle_deg(t) for t in times]))[:, None, None]
+            drifted = np.array([self._drifted(t) for t in times])[:, None]
+
+        # Seen from the mount, a clockwise turn carries the sources anticlockwise.
+        distance_m = np.abs(self._scene.ray_sources_m * turn - self._scene.ray_elements_m)
+        values = (response.weights @ (np.exp(response.minus_jk * distance_m) / distance_m))[..., 0]
+        if response.fixed is not None:
+            values += response.fixed
+        if self._drifts or self._wander_rad:
+            values *= np.exp(response.drift * drifted + response.wander * self._wandered(when_s))
+        if response.flutter is not None:
+            values *= 1 + _LOOSE_FLUTTER * response.flutter * self._noise(values.shape)
+        if level := self._noise_level(if_bandwidth_hz, power_dbm):
+            values += level * response.noise * self._noise(values.shape)
+        return values.T
+
+    def _response(
+        self, parameters: tuple[tuple[int, int], ...], frequencies_hz: tuple[float, ...], corrected: bool
+    ) -> Response:
+        key = (parameters, frequencies_hz, self.switch_port, corrected)
+        response = self._responses.get(key)
+        if response is None:
+            if sum(each.weights.size + 10_000 for each in self._responses.values()) > _REMEMBERED_VALUES:
+                self._responses.clear()
+            response = self._responses[key] = self._scene.response(*key)
+        return response
+
+    def _mount(self, slot: Slot, visit: int) -> Mounted:
+        config, before = self.config, self._mounted.get(slot.element)
+        if before and before.slot == slot:
+            return before
+        if before and (before.slot.x_m, before.slot.y_m) == (slot.x_m, slot.y_m):
+            position_m = before.position_m
+        else:
+            dx, dy = draw(config, scene.PLACEMENT, visit, slot.element).normal(
+                0, config.placement_mm / 1e3, 2
+            )
+            position_m = (slot.x_m + dx, slot.y_m + dy)
+        random = draw(config, scene.RECONNECTION, visit, slot.element)
+        contact = scene.cable_error(random, config.reconnection_deg)
+        return Mounted(slot, position_m, contact, random.uniform(*_LOOSE_GAP_FARAD))
+
+    def _drifted(self, time_s: float) -> float:
+        """0 when the cable was handled, 1 a stepped turn later."""
+        elapsed_s = max(0.0, time_s - self._handled_s)
+        return math.expm1(-elapsed_s / _RELAXATION_S) / math.expm1(-STEPPED_TURN_S / _RELAXATION_S)
+
+    def _wandered(self, time_s: float) -> float:
+        elapsed_s = time_s - self._started_s
+        return self._wander_rad * sum([math.sin(rate * elapsed_s + phase) for rate, phase in self._wander])
+
+    def _noise_level(self, if_bandwidth_hz: float, power_dbm: float) -> float:
+        """The rms of the complex noise on an uncorrected reading."""
+        config = self.config
+        if config.noise_below_pattern_db is not None:
+            return self._pattern_level * 10 ** (-config.noise_below_pattern_db / 20)
+        if config.noise_dbm_hz is False:
+            return 0.0
+        return math.sqrt(if_bandwidth_hz) * 10 ** ((config.noise_dbm_hz - power_dbm) / 20)
+
+    def _noise(self, shape: tuple[int, ...]) -> NDArray[np.complex128]:
+        count = math.prod(shape)
+        if len(self._unit_noise) < count:
+            pairs = self._random.standard_normal(2 * max(count, _NOISE_BATCH)) / math.sqrt(2)
+            self._unit_noise = pairs.view(np.complex128)
+        noise, self._unit_noise = self._unit_noise[:count], self._unit_noise[count:]
+        return noise.reshape(shape)
