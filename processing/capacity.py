@@ -21,8 +21,9 @@ CASES = {
     "both": "correlation and coupling",
 }
 ENDS = {
-    "receive": "The array receives; the transmitter has {n} uncoupled, uncorrelated elements.",
-    "transmit": "The array transmits (C_t = Cᵀ); the receiver has {n} uncoupled, uncorrelated elements.",
+    "receive": "The array receives; the transmitter has as many elements, uncoupled and uncorrelated.",
+    "transmit": "The array transmits (C_t = Cᵀ); the receiver has as many elements, "
+    "uncoupled and uncorrelated.",
     "both": "The array is at both ends (C_r = C, C_t = Cᵀ).",
 }
 NORMALISATIONS = {
@@ -114,7 +115,7 @@ def spatial_correlation(
     if positions.ndim != 2 or positions.shape[1] != 2 or not positions.size:
         raise DataError("Give x, or a pair (x, y), for each element, in wavelengths.")
     if not np.isfinite(positions).all():
-        raise DataError("The elements' positions are not known, and spatial correlation depends on them.")
+        raise DataError("Spatial correlation needs the positions, which are not known. Import them too.")
     positions = positions - positions.mean(axis=0)
     extent_wl = 2 * float(np.hypot(*positions.T).max())
     if extent_wl > MAX_EXTENT_WL:

@@ -1,0 +1,109 @@
+"""couplab capacity"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from acquisition.cli import flags
+from acquisition.errors import UsageError
+
+if TYPE_CHECKING:
+    from processing.capacity_study import Settings, Study
+    from processing.options import Options
+
+
+def command(
+    runs: Annotated[
+        list[Path] | None, typer.Argument(metavar="[RUN.h5]...", help="Runs that give C and the positions.")
+    ] = None,
+    published: Annotated[bool, typer.Option("--published", help="Use the paper's four matrices.")] = False,
+    snr_db: Annotated[float, typer.Option(metavar="DB", help="Mean SNR of one pair of elements.")] = 10.0,
+    outage_percent: Annotated[
+        float, typer.Option(metavar="P", help="Share of channels below the outage capacity.")
+    ] = 10.0,
+    arrival_mean_deg: Annotated[
+        float, typer.Option(metavar="DEG", help="Mean arrival angle; 0 is broadside. Needs a spread.")
+    ] = 0.0,
+    arrival_spread_deg: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Rms spread of Gaussian arrivals (default: uniform).")
+    ] = None,
+    end: Annotated[
+        str, typer.Option(metavar="NAME", help="Where the array is: receive, transmit or both.")
+    ] = "receive",
+    normalise: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="isolated (power lost to coupling counts) or array (it does not)."),
+    ] = "isolated",
+    trials: Annotated[int, typer.Option(metavar="N", help="Channels to draw.")] = 20_000,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the draws.")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every digit.")] = False,
+    method: flags.Method = "paper",
+    assume_reciprocal: flags.AssumeReciprocal = False,
+    layout: flags.Layouts = None,
+    frequency: Annotated[
+        list[str] | None,
+        typer.Option(metavar="F", help="Such as 5.06GHz (default: the design frequency). May be repeated."),
+    ] = None,
+    attempt: flags.Attempts = None,
+    port_delay_ps: flags.PortDelayPs = 0.0,
+    gate_ns: flags.GateNs = None,
+) -> None:
+    """MIMO capacity with spatial correlation and coupling."""
+    from processing import capacity_study
+    from processing.table import printable
+
+    if not runs and not published:
+        raise UsageError("Give a run to take C from, or --published for the paper's matrices.")
+    if not runs and (layout or frequency or attempt or gate_ns or method != "paper"):
+        raise UsageError("--method, --layout, --frequency, --attempt and --gate-ns apply only to a run.")
+    settings = capacity_study.Settings(
+        snr_db, outage_percent, arrival_mean_deg, arrival_spread_deg, end, normalise, trials, seed
+    )
+    options = flags.processing_options(
+        runs or [],
+        method=method,
+        assume_reciprocal=assume_reciprocal,
+        layout=layout,
+        frequency=frequency,
+        attempt=attempt,
+        port_delay_ps=port_delay_ps,
+        gate_ns=gate_ns,
+    )
+    studies = [study for path in runs or [] for study in _of_run(path, options, settings)]
+    if published:
+        studies += capacity_study.of_published(settings)
+    if as_json:
+        print(json.dumps(capacity_study.as_json(studies, settings), allow_nan=False))
+    else:
+        print("\n".join(map(printable, capacity_study.as_lines(studies, settings))))
+
+
+def _of_run(path: Path, options: "Options", settings: "Settings") -> "list[Study]":
+    from dataclasses import replace
+
+    from processing.capacity_study import of_result
+    from processing.errors import DataError
+    from processing.export.matrices import collect
+    from processing.runfile import open_run
+    from processing.selection import design_frequency
+
+    with open_run(path) as run:
+        layouts = {layout.name: layout for layout in run.layouts}
+        if options.frequencies_hz is None:
+            options = replace(options, frequencies_hz=[run.header.frequency_hz[design_frequency(run)]])
+    studies, failures = [], []
+    for result in collect(path, options, flags.notify):
+        try:
+            studies.append(of_result(result, layouts[result.layout], settings))
+        except DataError as error:
+            failures.append(f"{path}: layout {result.layout} has no capacity. {error}")
+            continue
+        for text in studies[-1].warnings[len(result.warnings) :]:
+            flags.notify(f"{path}, {result.layout}: {text}")
+    if not studies:
+        raise DataError(failures[0])
+    for text in failures:
+        flags.notify(text)
+    return studies

@@ -1,0 +1,67 @@
+"""couplab export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acquisition.cli import flags
+from acquisition.errors import UsageError
+
+
+def command(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN.h5...", help="Runs, finished or not.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="Matrices if it ends in .csv, .json, .npz or .mat; S-parameters if in .s4p or the like.",
+        ),
+    ],
+    patterns: Annotated[
+        bool, typer.Option("--patterns", help="Write the pattern table (CSV) instead of matrices.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace FILE if it exists. A run is never replaced.")
+    ] = False,
+    method: flags.Method = "paper",
+    assume_reciprocal: flags.AssumeReciprocal = False,
+    layout: flags.Layouts = None,
+    frequency: Annotated[
+        list[str] | None,
+        typer.Option(metavar="F", help="Only the frequency nearest to, say, 5.06GHz. May be repeated."),
+    ] = None,
+    attempt: flags.Attempts = None,
+    placement_mm: flags.PlacementMm = None,
+    reconnection_deg: flags.ReconnectionDeg = None,
+    port_delay_ps: flags.PortDelayPs = 0.0,
+    gate_ns: flags.GateNs = None,
+) -> None:
+    """Write matrices, patterns or S-parameters for other tools."""
+    from processing.export import export_matrices, export_patterns, export_sparameters
+    from processing.export.touchstone import touchstone_ports
+
+    options = flags.processing_options(
+        runs,
+        method=method,
+        assume_reciprocal=assume_reciprocal,
+        layout=layout,
+        frequency=frequency,
+        attempt=attempt,
+        placement_mm=placement_mm,
+        reconnection_deg=reconnection_deg,
+        port_delay_ps=port_delay_ps,
+        gate_ns=gate_ns,
+    )
+    export = export_matrices
+    if patterns or touchstone_ports(out) is not None:
+        export = export_patterns if patterns else export_sparameters
+        if method != "paper" or (gate_ns, placement_mm, reconnection_deg) != (None, None, None):
+            raise UsageError(
+                "Patterns and S-parameters are exported as they were read. Leave out the flags that "
+                "change how C is computed; --layout, --frequency and --attempt apply."
+            )
+    for path in export(runs, out, options, overwrite=overwrite, notify=flags.notify):
+        print(f"Wrote {path}")

@@ -1,0 +1,119 @@
+"""Patterns as the pattern table, which `couplab import` reads back to the same numbers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processing.errors import DataError
+from processing.export.output import (
+    Notify,
+    Paths,
+    atomic,
+    check_target,
+    csv_rows,
+    ignore,
+    one_path,
+    spreadsheet_text,
+)
+from processing.loading import LayoutReader
+from processing.options import Options
+from processing.runfile import Kind, Layout, Run, Scan, open_run
+from processing.selection import Selection, choose_frequencies, choose_layouts, frequency_blocks
+
+_COLUMNS = (
+    "layout spacing_wl x_wl y_wl frequency_hz pattern element angle_deg re im "
+    "origin design_frequency_hz isolated_from range_m placement_mm reconnection_deg"
+)
+_READINGS_A_BLOCK = 2_000_000
+
+
+def export_patterns(
+    paths: Paths,
+    out: str | Path,
+    options: Options | None = None,
+    *,
+    overwrite: bool = False,
+    notify: Notify = ignore,
+) -> list[Path]:
+    """Every complete layout, each scan on its own angles. Measured path gains are taken out; nothing else."""
+    out, options = Path(out), options or Options()
+    if out.suffix.lower() != ".csv":
+        raise DataError(f"The pattern table is CSV, so the name must end in .csv, unlike {out}.")
+    check_target(out, overwrite=overwrite)
+    with open_run(one_path(paths, "Patterns")) as run:
+        selection = Selection(run, options.attempts)
+        scans = _scans(selection, choose_layouts(run, options.layouts), notify)
+        places: Sequence[int] = range(len(run.header.frequency_hz))
+        if options.frequencies_hz is not None:
+            places = choose_frequencies(run, options.frequencies_hz)
+        gains = _path_gains(selection)
+        with atomic(out) as stream, csv_rows(stream, _COLUMNS.split()) as write:
+            for scan, attempt in selection.require(scans):
+                longest = max(1, _READINGS_A_BLOCK // (scan.points * scan.channels))
+                for block in frequency_blocks(places, longest):
+                    write(_rows(run, scan, attempt, block, gains))
+    return [out]
+
+
+def _scans(selection: Selection, layouts: list[Layout], notify: Notify) -> list[Scan]:
+    run = selection.run
+    scans, warnings, skipped = [], [], []
+    for layout in layouts:
+        try:
+            warnings += LayoutReader(selection, layout).warnings
+        except DataError as error:
+            skipped.append(f"layout {layout.name} was skipped. {error}")
+        else:
+            scans += [scan for scan in run.scans_of(layout.name) if scan.kind.is_pattern]
+    if not scans:
+        raise DataError(f"{run.path} has no complete patterns to export: {''.join(skipped[:1])}")
+    for text in dict.fromkeys(skipped + warnings):
+        notify(f"{run.path}: {text}")
+    return run.scans_of(None, Kind.CENTRE) + scans
+
+
+def _path_gains(selection: Selection) -> NDArray[np.complex128] | None:
+    """Each path's gain over the first one's, as [element, frequency]. The table has no place for them."""
+    scans = selection.by_element(None, Kind.PATH)
+    if not scans:
+        return None
+    gains = []
+    for scan, attempt in selection.require(scans[element] for element in sorted(scans)):
+        gain = np.ma.masked_invalid(selection.run.points(scan, attempt).values[:, 0]).mean(axis=0).filled(0)
+        if not gain.all():
+            raise DataError(f"Scan {scan.number} ({scan.label}) holds no signal. Redo it.")
+        gains.append(gain)
+    return np.array(gains) / gains[0]
+
+
+def _rows(
+    run: Run, scan: Scan, attempt: int, block: slice, gains: NDArray[np.complex128] | None
+) -> Iterator[tuple[Any, ...]]:
+    header, points = run.header, run.points(scan, attempt, block)
+    layout = None if scan.layout is None else run.layout(scan.layout)
+    stated = (header.isolated_from, _finite(header.range_m), header.placement_mm, header.reconnection_deg)
+    about = (header.origin, header.design_frequency_hz, *stated)
+    # The same choice of angle as processing makes.
+    stepped = scan.mode == "stepped" and np.isfinite(points.angle_commanded_deg).all()
+    for channel, element in enumerate(scan.elements):
+        where: tuple[Any, ...] = (None,) * 4
+        if layout:
+            position_wl = (_finite(m / header.wavelength_m) for m in layout.positions_m[element - 1])
+            where = (spreadsheet_text(layout.name), layout.spacing_wl, *position_wl)
+        angles_deg = points.angle_commanded_deg if stepped else points.angle_measured_deg[:, channel]
+        values = points.values[:, channel].T
+        if gains is not None:
+            values = values / gains[element - 1, block, None]
+        for frequency_hz, pattern in zip(header.frequency_hz[block], values, strict=True):
+            for angle_deg, value in zip(angles_deg.tolist(), pattern.tolist(), strict=True):
+                if math.isfinite(angle_deg):
+                    reading = (angle_deg, _finite(value.real), _finite(value.imag))
+                    yield (*where, frequency_hz, scan.kind.value, element, *reading, *about)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

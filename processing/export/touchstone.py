@@ -1,0 +1,102 @@
+"""S-parameters as Touchstone: a file for each layout, or for each element's reflection alone."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processing.errors import DataError
+from processing.export.output import Notify, Paths, atomic, check_target, file_stems, ignore, one_path
+from processing.options import Options
+from processing.runfile import Kind, Run, open_run
+from processing.selection import Selection, choose_frequencies, choose_layouts
+from processing.sparameters import read_matrix, sparameter_scans
+
+Networks = dict[str, NDArray[np.complex128]]  # by name, each [frequency, port, port]
+
+
+def touchstone_ports(out: Path) -> int | None:
+    match = re.fullmatch(r"\.s(\d+)p", out.suffix.lower())
+    return int(match[1]) if match else None
+
+
+def export_sparameters(
+    paths: Paths,
+    out: str | Path,
+    options: Options | None = None,
+    *,
+    overwrite: bool = False,
+    notify: Notify = ignore,
+) -> list[Path]:
+    """If there are several layouts or elements, each one's name is added to that of `out`."""
+    out, options = Path(out), options or Options()
+    with open_run(one_path(paths, "S-parameters")) as run:
+        selection, elements = Selection(run, options.attempts), run.header.elements
+        if touchstone_ports(out) == elements:
+            networks, several = _layouts(selection, options, notify)
+        elif touchstone_ports(out) == 1:
+            networks, several = _reflections(selection), True
+        else:
+            raise DataError(
+                f"{run.path} has {elements} elements, so the name must end in .s{elements}p, "
+                "or in .s1p for the reflection of each element alone."
+            )
+        places: Sequence[int] = range(len(run.header.frequency_hz))
+        if options.frequencies_hz is not None:
+            places = choose_frequencies(run, options.frequencies_hz)
+        targets = [
+            out.with_stem(f"{out.stem}-{stem}") if several else out for stem in file_stems([*networks])
+        ]
+        for target in targets:
+            check_target(target, overwrite=overwrite)
+        for text in run.warnings():
+            notify(f"{run.path}: {text}")
+        for target, (name, s) in zip(targets, networks.items(), strict=True):
+            with atomic(target) as stream:
+                stream.write(_text(run, name, s, places).encode("ascii"))
+    return targets
+
+
+def _layouts(selection: Selection, options: Options, notify: Notify) -> tuple[Networks, bool]:
+    run, networks, skipped = selection.run, {}, []
+    layouts = choose_layouts(run, options.layouts)
+    for layout in layouts:
+        try:
+            networks[layout.name] = read_matrix(
+                run, sparameter_scans(selection, layout.name), slice(None)
+            ).mean
+        except DataError as error:
+            measured = run.scans_of(layout.name, Kind.SPARAMETERS)
+            skipped.append(f"Layout {layout.name}: {error if measured else 'they were not measured.'}")
+    if not networks:
+        raise DataError(f"{run.path} has no S-parameters to export. {''.join(skipped[:1])}")
+    for text in skipped:
+        notify(f"{run.path}: S-parameters were skipped. {text}")
+    return networks, len(layouts) > 1
+
+
+def _reflections(selection: Selection) -> Networks:
+    run = selection.run
+    scans = run.scans_of(None, Kind.REFLECTION)
+    if not scans:
+        raise DataError(f"{run.path} does not have the reflection of each element alone.")
+    s = read_matrix(run, selection.require(scans), slice(None), diagonal=True).mean
+    return {f"element {n + 1}": s[:, n : n + 1, n : n + 1] for n in range(run.header.elements)}
+
+
+def _text(run: Run, name: str, s: NDArray[np.complex128], places: Sequence[int]) -> str:
+    import skrf
+
+    frequency = skrf.Frequency.from_f(np.array(run.header.frequency_hz)[list(places)], unit="Hz")
+    network = skrf.Network(frequency=frequency, s=s[list(places)], z0=50, name="couplab")
+    # Touchstone is ASCII, and a line break in a name would end the comment; JSON escapes both.
+    comments = [
+        f"{run.header.origin.upper()} DATA, exported by couplab",
+        f"From run {json.dumps(run.path.name)}, {json.dumps(name.replace('λ', ' wavelengths'))}",
+        *(f"Warning: {json.dumps(text)}" for text in run.warnings(name)),
+    ]
+    body = network.write_touchstone(return_string=True, form="ri", skrf_comment=False)
+    return "".join(f"! {comment}\n" for comment in comments) + body
