@@ -2,4 +2,11 @@
 
 DRIVERS = {
     "keysight-pna": "drivers.vna.keysight_pna:KeysightPna",
+    "keysight-ena": "drivers.vna.keysight_ena:KeysightEna",
+    "copper-mountain": "drivers.vna.copper_mountain:CopperMountain",
+    "rohde-schwarz": "drivers.vna.rohde_schwarz:RohdeSchwarz",
+    "librevna": "drivers.vna.librevna:LibreVna",
+    "nanovna": "drivers.vna.nanovna:NanoVna",
+    "litevna": "drivers.vna.litevna:LiteVna",
+    "auto": "drivers.vna.auto:AutoVna",
 }

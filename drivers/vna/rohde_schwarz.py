@@ -1,0 +1,103 @@
+"""Rohde & Schwarz ZNB, ZNA and ZVA."""
+
+from collections.abc import Iterator
+
+from drivers.protocols import About, VnaInfo, VnaSettings
+from drivers.vna.base import Applied
+from drivers.vna.scpi_analyzer import ARM_S, PulsedAnalyzer
+from drivers.vna.sweeps import Sweep
+
+PREFIX = "couplab_"
+
+
+class RohdeSchwarz(PulsedAnalyzer):
+    about = About(
+        "Rohde & Schwarz ZNB, ZNA, ZVA",
+        "Against an emulator written from manual pages and the vendor's examples; not on hardware",
+    )
+    name = "rohde-schwarz"
+    watched = (
+        "SENS1:SWE:TYPE?",
+        "SENS1:BAND?",
+        "SOUR1:POW?",
+        "OUTP?",
+        "SENS1:AVER?",
+        "INIT1:CONT?",
+        "TRIG1:SOUR?",
+        "FORM:BORD?",
+        "CALC1:PAR:CAT?",
+    )
+    trigger = "INIT1:IMM;*OPC?"
+    release = ("OUTP OFF", "TRIG1:SOUR IMM", "TRIG1:LINK 'SWE'", "INIT1:CONT ON", "SYST:DISP:UPD ON")
+    _pulses = 0  # that it is armed for
+
+    def _describe(self, identity: str) -> VnaInfo:
+        return VnaInfo(
+            identity,
+            ports=self._ports("INST:PORT:COUN?"),
+            min_frequency_hz=self.scpi.number_if_known("SYST:FREQ? MIN"),
+            max_frequency_hz=self.scpi.number_if_known("SYST:FREQ? MAX"),
+        )
+
+    def _set_up(self, settings: VnaSettings) -> Applied:
+        self._hold()
+        # Its own averaging may work on magnitude and phase, depending on the display.
+        self.scpi.set("SENS1:AVER OFF", "SENS1:SWE:COUN 1", "FORM REAL,64", "FORM:BORD SWAP")
+        self._define_traces(
+            [f"S{a:02}{b:02}" if max(a, b) > 9 else f"S{a}{b}" for a, b in settings.parameters]
+        )
+        return Applied(*self._set_levels(settings))
+
+    def _define_traces(self, parameters: list[str]) -> None:
+        for name in self.scpi.ask("CALC1:PAR:CAT?").strip("'").split(",")[::2]:
+            if name.lower().startswith(PREFIX) and name.isidentifier() and name.isascii():
+                self.scpi.set(f"CALC1:PAR:DEL '{name}'")
+        for parameter in dict.fromkeys(parameters):
+            self.scpi.set(
+                f"CALC1:PAR:SDEF '{PREFIX}{parameter}','{parameter}'", remedy="Check the ports in [vna]."
+            )
+        self._selects = [f"CALC1:PAR:SEL '{PREFIX}{parameter}'" for parameter in parameters]
+        self._data_queries = [f"{select};:CALC1:DATA? SDAT" for select in self._selects]
+
+    def _correction_applies(self) -> bool:
+        """The state stays on outside the calibrated range. Only a trace's label tells."""
+        if not self._correction_on():
+            return False
+        labels = (self.scpi.ask(f"{select};:SENS1:CORR:SST?").strip("'").lower() for select in self._selects)
+        return all(label.startswith("ca") and "off" not in label for label in labels)
+
+    def _ways(self, sweep: Sweep) -> Iterator[list[str]]:
+        if sweep.start_hz == sweep.stop_hz:  # the type called CW is a time sweep
+            frequency = f"SENS1:FREQ:CW {sweep.start_hz:.15g}"
+            yield ["SENS1:SWE:TYPE POIN", frequency, f"{self.points} {sweep.points}"]
+        else:
+            yield ["SENS1:SWE:TYPE LIN", *self._linear(sweep)]
+
+    def _sweep_queries(self) -> tuple[str, ...]:
+        linear = self.scpi.ask("SENS1:SWE:TYPE?") == "LIN"
+        return super()._sweep_queries() if linear else ("SENS1:FREQ:CW?", f"{self.points}?")
+
+    def _hold(self) -> None:
+        self.scpi.set("INIT1:CONT OFF", "TRIG1:SOUR IMM", "TRIG1:LINK 'SWE'")
+        # A sweep that was waiting for pulses now runs to its end.
+        pending_s = self._pulses / (self._applied.if_bandwidth_hz or 1.0)
+        self.scpi.wait("*OPC?", self.config.timeout_s + 5 * pending_s)
+        self._pulses = 0
+
+    def arm(self, points: int) -> None:
+        self._pulses = points
+        super().arm(points)
+
+    def _follow_pulses(self) -> None:
+        self.scpi.set("TRIG1:SOUR EXT", "TRIG1:SLOP POS", "TRIG1:LINK 'POIN'")
+
+    def _arm(self) -> None:
+        self.scpi.set("*CLS;:INIT1:IMM;*OPC")
+        self.clock.sleep(ARM_S)
+
+    def _finished(self, timeout_s: float) -> bool:
+        return self._poll(lambda: bool(int(self.scpi.number("*ESR?")) & 1), timeout_s)
+
+    def _release(self) -> None:
+        super()._release()
+        self._define_traces([])
