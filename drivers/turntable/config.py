@@ -12,7 +12,12 @@ MOVE_FIELDS = ("degrees", "steps", "sign", "speed", "speed_steps")
 POSITION_FIELDS = ("degrees", "steps")
 
 # The first model is the default.
-MODELS = {"sigma-koki": ("gsc-01", "gsc-02", "shot-702"), "ets-lindgren": ("emcontrol", "2090", "2005")}
+MODELS = {"sigma-koki": ("gsc-01", "gsc-02", "shot-702"), "ets-lindgren": ("2090", "2005", "emcontrol")}
+# Models whose serial settings are not their driver's.
+_LINKS: dict[tuple[str, str], dict[str, Any]] = {
+    ("sigma-koki", "shot-702"): {"baud": 38400, "rtscts": True},
+    ("ets-lindgren", "emcontrol"): {"baud": 115200},
+}
 # An axis goes into commands as it is, so only these forms are let through.
 _AXES = {
     "grbl": ("[XYZABC]", "a letter such as X"),
@@ -160,6 +165,8 @@ class TurntableConfig(Section):
                 raise ValueError(f"axis for {self.driver} is {meaning}, not {self.axis!r}")
         if self.model_name == "gsc-01" and self.axis == "2":
             raise ValueError("the GSC-01 has one axis; set model, or leave axis out")
+        if self.driver == "ets-lindgren" and (self.model_name == "emcontrol") != (self.axis is not None):
+            raise ValueError('model = "emcontrol" and an axis such as "2B" (slot and device) go together')
         presets = range(4) if self.model_name == "2005" else range(1, 9)
         if self.speed_preset is not None and self.speed_preset not in presets:
             raise ValueError(f"speed_preset runs from {presets[0]} to {presets[-1]} on this controller")
@@ -171,6 +178,13 @@ class TurntableConfig(Section):
         if self.custom and self.custom.counts_steps and self.steps_per_degree is None:
             raise ValueError("[turntable.custom] counts in steps, so give steps_per_degree in [turntable]")
         return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _link_of_the_model(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return _LINKS.get((str(given.get("driver")), str(given.get("model")).lower()), {}) | given
+        return given
 
     @property
     def model_name(self) -> str:

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from drivers.clock import Clock
 from drivers.errors import LinkError
-from drivers.protocols import Link
+from drivers.protocols import Link, Status
 from drivers.turntable.templates import NUMBER
 
 _QUIET_S = 0.15
@@ -79,3 +79,28 @@ class Dialogue:
 def printable(text: str) -> str:
     """An identity that is safe to show and to store."""
     return "".join(c if c.isascii() and c.isprintable() else "?" for c in text[:200])
+
+
+class TwoQueries:
+    """`status` for a controller that gives its position and its busy flag separately."""
+
+    _target_deg: float | None = None  # of the move under way
+    _angle_deg: float | None = None
+
+    def _position(self) -> float:
+        raise NotImplementedError
+
+    def _busy(self) -> bool | None:
+        raise NotImplementedError
+
+    def status(self) -> Status:
+        before_deg, angle_deg = self._angle_deg, self._position()
+        self._angle_deg = angle_deg
+        changed = angle_deg != before_deg
+        # One query is enough in mid-turn, which keeps the position in the middle of its time stamps.
+        if changed and self._target_deg is not None and 1 < (angle_deg - self._target_deg) % 360 < 359:
+            return Status(angle_deg, True)
+        busy = self._busy()
+        if changed and busy is False:  # it may have stopped between the two queries
+            self._angle_deg = angle_deg = self._position()
+        return Status(angle_deg, busy)

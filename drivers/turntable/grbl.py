@@ -68,11 +68,11 @@ class Grbl:
                 f"Send ${100 + self._index}={wanted:g} from a terminal, so that one unit is one degree."
             )
         self._unit = 25.4 if settings.get(13) else 1.0
-        identity = f"Grbl {version[5:-1].rstrip(':') or '(no version)'}, {steps:g} steps/°"
+        identity = f"Grbl {printable(version[5:-1].rstrip(':')) or '(no version)'}, {steps:g} steps/°"
         top_deg_s = settings.get(110 + self._index, float("inf")) / 60 / self._config.gearing
         if top_deg_s < 0.999 * self._config.speed_deg_s:
             identity += f", held to {top_deg_s:.3g}°/s by ${110 + self._index}"
-        return TurntableInfo(printable(identity), can_home=bool(settings.get(22)), resolution_deg=1 / steps)
+        return TurntableInfo(identity, can_home=bool(settings.get(22)), resolution_deg=1 / steps)
 
     def start_move(self, angle_deg: float, speed_deg_s: float) -> None:
         self._command(f"G53 G1 {self._axis}{angle_deg:.4f} F{min(speed_deg_s * 60, 1e7):.3f}")

@@ -60,7 +60,7 @@ class Table:
 
     def open(self) -> TurntableInfo:
         """Connect, or connect again, and halt the table if it is turning."""
-        config, first = self.config, not self._seen
+        config = self.config
         self.driver.close()
         self._connected = False
         try:
@@ -81,8 +81,6 @@ class Table:
             self.driver.close()
             self._connected = False
             raise
-        if first:
-            self.zero_known = self.info.absolute
         return self.info
 
     def close(self) -> None:
@@ -313,14 +311,16 @@ class Table:
         if self._at_power_up_count():
             raise PositionLost(self._rebooted(self._rest_deg))
         raise (InstrumentError if self.info.absolute else PositionLost)(
-            f"The table went from {self._rest_deg:.2f}° to {angle_deg:.2f}° without being told to. Check that "
-            "no one uses its front panel and no other program commands it, and check its zero."
+            f"The table went from {self._rest_deg:.2f}° to {angle_deg:.2f}° without being told to. Check "
+            "that no one uses its front panel and no other program commands it, and check its zero."
         )
 
     def _find_bearings(self) -> None:
         """After connecting: keep the zero only if the count cannot be that of a restart."""
         first, move = not self._seen, self._move
         ends = (self._angle_deg, move.target_deg) if move else (self._rest_deg, self._rest_deg)
+        if first:
+            self.zero_known = self.info.absolute
         angle_deg, moving = self._read_regardless()
         if first and self.config.wraps:
             middle = self.zero_offset_deg + self._scale * sum(self.config.limits_deg) / 2
@@ -329,7 +329,7 @@ class Table:
         slack_deg = 2 * self._tolerance_deg
         expected = min(ends) - slack_deg <= angle_deg <= max(ends) + slack_deg
         restarted = self._at_power_up_count()
-        if (restarted and not expected) if self.info.absolute else (restarted or not expected):
+        if (restarted and not expected and not first) if self.info.absolute else (restarted or not expected):
             self.zero_known = False
         if moving or move or self._homing:
             self._halt()
@@ -376,8 +376,11 @@ class Table:
                     return self._halt()
             self.open()
         except InstrumentError as error:
-            if cause is not None:
-                cause.add_note(f"The table may still be turning: {error}")
+            if cause is not None and (self._move or self._homing):
+                warning = "The table could not be stopped and may still be turning."
+                if isinstance(cause, InstrumentError):
+                    cause.args = (f"{cause} {warning}",)
+                cause.add_note(f"{warning} {error}")
 
     def _lose(self) -> None:
         self.zero_known, self._forward_deg, self._wrap_deg = False, 0.0, 0.0
@@ -414,7 +417,6 @@ class Table:
         sleep(seconds)
 
     def _at_power_up_count(self) -> bool:
-        # A motor that is still turning, or a count off by a step, is not a fresh start.
         return abs(self._reading) < _READOUT_DEG
 
     @staticmethod

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 MAX_CHARACTERS = 200
 NUMBER = r"[-+]? *(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
@@ -17,7 +18,7 @@ def _split(text: str, allowed: Collection[str]) -> list[tuple[str, str | None, s
             f"{text[:60]!r} must be 1 to {MAX_CHARACTERS} printable ASCII characters without a line end; "
             "write several commands as a list"
         )
-    pieces = [*_FIELD.split(text.replace("{{", "\0").replace("}}", "\1")), None, None]
+    pieces: list[Any] = [*_FIELD.split(text.replace("{{", "\0").replace("}}", "\1")), None, None]
     parts = []
     for literal, name, form in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
         if "{" in literal or "}" in literal:

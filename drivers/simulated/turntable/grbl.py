@@ -236,7 +236,8 @@ class GrblEmulator(Controller):
     def _plan(self, target: float) -> int | None:
         settings, index = self.settings, self._index
         if settings[20] and not -settings[130 + index] <= target <= 0:
-            return self._panic(2, self.clock.now())
+            self._panic(2, self.clock.now())
+            return None
         steps, top = settings[100 + index], settings[110 + index]
         self._queue.append(
             (round(target * steps) / steps, (top if self._rapid else min(self._feed, top)) / 60)

@@ -1,0 +1,145 @@
+"""ETS-Lindgren 2090 controller, 2005 positioner, and EMControl card in an EMCenter."""
+
+from drivers.clock import Clock
+from drivers.errors import InstrumentError, PositionLost
+from drivers.links import SerialDefaults
+from drivers.protocols import About, Link, Status, TurntableInfo
+from drivers.turntable.config import TurntableConfig
+from drivers.turntable.dialogue import Dialogue, TwoQueries, printable
+
+_FAULTS = {
+    1: "settings lost",
+    2: "motor not moving",
+    3: "motor not stopping",
+    4: "wrong direction",
+    5: "limit switch hit",
+}
+_LOSING = 1 << 1 | 1 << 5
+_ERRORS = {
+    "ERROR 3": "it does not know the command. Check model and axis in [turntable]",
+    "ERROR 6": "the value is too high. Check limits_deg in [turntable] against the controller's limits",
+    "ERROR 7": "the value is too low. Check limits_deg in [turntable] against the controller's limits",
+    "ERROR 20": "there is no such device. Check axis in [turntable]",
+    "ERROR 21": "there is no such device. Check axis in [turntable]",
+}
+
+
+class EtsLindgren(TwoQueries):
+    about = About(
+        "ETS-Lindgren 2090, 2005, EMCenter with EMControl",
+        "emulator written from parts of the manuals and two public drivers; no hardware",
+        "the 2090's position query and line ending, and the numbering of EMControl's fault bits",
+    )
+    serial = SerialDefaults(baud=9600)
+
+    def __init__(self, link: Link, config: TurntableConfig, clock: Clock) -> None:
+        self._link, self._config, self._model = link, config, config.model_name
+        self._card = self._model == "emcontrol"
+        self._prefix = (config.axis or "").upper() if self._card else ""
+        self._talk = Dialogue(link, clock, config.timeout_s, b"\r" if self._model == "2005" else b"\n")
+        self._faults = 0
+        self._last_target_deg: float | None = None
+
+    def open(self) -> TurntableInfo:
+        self._link.open()
+        self._target_deg, talk, identity = None, self._talk, f"ETS-Lindgren {self._model}"
+        if self._card:
+            identity = self._greet_card()
+            # Reading the faults clears them, and until then moves are refused.
+            self._faults = int(talk.number(self._ask("ERR?"))) & _LOSING
+        else:
+            if self._model == "2090":
+                talk.send("N2")
+            talk.probe("CP?") or talk.silent("CP?")
+            if self._model == "2090":
+                identity = talk.probe("*IDN?", 0.5) or identity
+        if self._config.speed_preset is not None:
+            command = f"S{self._config.speed_preset}"
+            self._checked(command, talk.probe(self._prefix + command, 0.3) or "")
+        return TurntableInfo(printable(identity), absolute=True, sets_speed=False, resolution_deg=0.1)
+
+    def start_move(self, angle_deg: float, speed_deg_s: float) -> None:
+        self._target_deg = angle_deg = round(angle_deg, 1) + 0.0
+        if self._model == "2005":
+            return self._command(f"SK{angle_deg:.1f}")
+        # Plain SK may take the short way round. Told the wrong direction, a table goes nowhere or round.
+        here_deg = self._position()
+        if self._last_target_deg is not None:
+            # A table in continuous mode reports modulo 360°.
+            turns = round((self._last_target_deg - here_deg) / 360)
+            if abs(self._last_target_deg - here_deg - 360 * turns) < 1:
+                here_deg += 360 * turns
+        way_deg, self._last_target_deg = angle_deg - here_deg, angle_deg
+        if abs(way_deg) > 0.049:
+            self._command(f"{'SKP' if way_deg > 0 else 'SKN'} {angle_deg:.1f}")
+
+    def status(self) -> Status:
+        self._raise_faults()
+        return super().status()
+
+    def stop(self) -> None:
+        self._target_deg = self._last_target_deg = None
+        self._command("ST")
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _greet_card(self) -> str:
+        """The card's manual ends commands with LF and the chassis's with CR, so both are tried."""
+        talk, query = self._talk, self._prefix + "*IDN?"
+        for end in (talk.write_end, b"\r" if talk.write_end == b"\n" else b"\n"):
+            talk.write_end = end
+            reply = talk.probe(query, learn_end=True)
+            if reply is not None and "EMControl" not in reply:
+                reply = talk.probe(query, learn_end=True)  # the first try may have run into this one
+            if reply is not None:
+                if "EMControl" not in self._checked("*IDN?", reply):
+                    raise InstrumentError(
+                        f"{self._prefix} in the EMCenter is {printable(reply)!r}, not an EMControl card. "
+                        "Check axis in [turntable]."
+                    )
+                return reply
+        talk.silent(query)
+
+    def _position(self) -> float:
+        reply = self._ask("CP?")
+        if self._model == "2090" and "." not in reply:  # back in mode N1, as after a restart
+            self._talk.send("N2")
+            reply = self._ask("CP?")
+        return self._talk.number(reply)
+
+    def _busy(self) -> bool | None:
+        if self._card:  # it has no documented flag
+            self._faults = int(self._talk.number(self._ask("ERR?")))
+            self._raise_faults()
+            return None
+        if self._model == "2005":
+            return self._ask("DIR?") != "N"
+        # Not DIR?, which is 0 in mid-move while the motor reverses.
+        if (reply := self._ask("*OPC?")) not in ("0", "1"):
+            self._talk.garbled(reply, "0 or 1")
+        return reply == "0"
+
+    def _raise_faults(self) -> None:
+        faults, self._faults = self._faults, 0
+        if faults:
+            named = ", ".join(name for bit, name in _FAULTS.items() if faults >> bit & 1) or "see its manual"
+            raise (PositionLost if faults & _LOSING else InstrumentError)(
+                f"The EMControl card reports fault {faults} ({named}). "
+                "Check the table, its limits and its zero."
+            )
+
+    def _command(self, text: str) -> None:
+        if not self._card:
+            self._talk.send(text)
+        elif (reply := self._ask(text)) != "OK":
+            self._talk.garbled(reply, "OK")
+
+    def _ask(self, text: str) -> str:
+        return self._checked(text, self._talk.ask(self._prefix + text))
+
+    def _checked(self, text: str, reply: str) -> str:
+        if reply.startswith("ERROR"):
+            reason = _ERRORS.get(reply, "see its manual")
+            raise InstrumentError(f"The EMCenter answered {text!r} with {printable(reply)}: {reason}.")
+        return reply
