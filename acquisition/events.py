@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,8 @@ class ScanChanged:
     findings: tuple[Finding, ...] = ()
 
 
-class PointTaken(NamedTuple):
+@dataclass(slots=True)  # not frozen, which is slower to make
+class PointTaken:
     scan: Scan
     index: int
     angle_deg: float

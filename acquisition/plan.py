@@ -1,6 +1,5 @@
 """The plan: which scans a config asks for, in what order, and how the mount stands for each."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -14,7 +13,7 @@ MAX_SCANS = 20_000
 REPEATS = 8  # readings of an S-matrix or a reflection
 PATH_REPEATS = 32
 REFERENCE_BLOCKS = 4  # before, after, and two interruptions
-TRACK_INTERVAL_S = 0.2  # the fastest polling that GRBL recommends
+TRACK_ROOM = 1000  # positions stored with a continuous scan
 
 
 @dataclass(frozen=True)
@@ -89,8 +88,7 @@ def _scan(config: Config, number: int, kind: Kind, layout: str | None, elements:
         return Scan(number, kind, layout, elements, PATH_REPEATS if kind is Kind.PATH else REPEATS)
     points, mode = len(config.scan.angles_deg), config.scan.mode
     references = REFERENCE_BLOCKS * config.scan.reference_readings
-    # A position is asked for at most once a point, and on the run-up and the run-out.
-    track = points + math.ceil(20 / TRACK_INTERVAL_S) if mode == "continuous" else 0
+    track = TRACK_ROOM if mode == "continuous" else 0
     return Scan(number, kind, layout, elements, points, mode, references, track)
 
 
@@ -120,11 +118,10 @@ def _pairs(elements: tuple[int, ...]) -> list[tuple[int, ...]]:
 
 def _transmission_step(config: Config, scan: Scan, positions_mm: list[tuple[float, float]]) -> Step:
     vna, how = config.vna, config.scan.embedded
-    switch_ports = (config.switch.ports if config.switch else ()) or range(1, config.array.elements + 1)
 
     def connected(element: int, path: int, x_mm: float, y_mm: float) -> Slot:
-        if how == "switch":
-            return Slot(element, x_mm, y_mm, "switch", switch_ports[path - 1])
+        if config.switch:
+            return Slot(element, x_mm, y_mm, "switch", config.switch.port_of(path))
         if how == "ports":
             return Slot(element, x_mm, y_mm, "port", vna.element_ports[path - 1])
         return Slot(element, x_mm, y_mm, "cable", vna.receive_port)

@@ -82,8 +82,8 @@ class Config(Section):
         steps = scan.start_deg / scan.step_deg
         if pulse_deg is None or abs(pulse_deg - scan.step_deg) > 1e-9 or abs(steps - round(steps)) > 1e-6:
             raise ValueError(
-                'scan.mode = "triggered" takes a point for each pulse of the table: turntable.trigger_step_deg '
-                "must equal scan.step_deg, and scan.start_deg be a multiple of it"
+                'scan.mode = "triggered" takes a point for each pulse of the table: '
+                "turntable.trigger_step_deg must equal scan.step_deg, and scan.start_deg be a multiple of it"
             )
         if len(self.rf.axis_hz) > 1 or scan.embedded == "switch" or self.rf.averages > 1:
             raise ValueError(

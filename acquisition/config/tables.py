@@ -136,6 +136,7 @@ class UncertaintyConfig(Section):
 class RecoveryConfig(Section):
     retries: int = Field(3, ge=0, le=100)
     wait_s: float = Field(1.0, ge=0, le=600)
+    agreement: float = Field(0.01, ge=0, le=1)
 
 
 class PlantedMistake(Section):

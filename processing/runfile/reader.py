@@ -134,6 +134,18 @@ class Run:
     def scan_seconds(self, scan: Scan, attempt: int) -> float:
         return float(self._rows(scan, attempt, "scan_seconds")[0])
 
+    def last_time_s(self) -> float | None:
+        """When the latest reading was taken."""
+        times = [
+            np.fmax.reduce(self._rows(scan, attempt, name), axis=None, initial=-math.inf)
+            for scan in self.scans
+            for attempt in range(1, self.attempts(scan) + 1)
+            if self.state(scan, attempt) is not State.PLANNED
+            for name in ("time_s", "reference_time_s")
+        ]
+        latest = float(max(times, default=-math.inf))
+        return latest if math.isfinite(latest) else None
+
     def checksum(self, scan: Scan, attempt: int) -> int:
         """The checksum of the attempt as it is now."""
         checksum = 0

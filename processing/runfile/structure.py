@@ -188,9 +188,11 @@ def _scratch_name(path: Path) -> Path:
 @contextmanager
 def _open_scratch(scratch: Path, mode: str) -> Iterator[h5py.File]:
     # Through a Python file, a full disk is an OSError; HDF5's own driver can crash on it when closing.
-    with open(scratch, "x+b" if mode == "w-" else "r+b") as stream:
-        with h5py.File(stream, mode, libver="earliest") as file:
-            yield file
+    with (
+        open(scratch, "x+b" if mode == "w-" else "r+b") as stream,
+        h5py.File(stream, mode, libver="earliest") as file,
+    ):
+        yield file
 
 
 @contextmanager

@@ -1,0 +1,149 @@
+"""Putting a campaign together: instruments, run file and engine."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from acquisition import preflight
+from acquisition.config import Config
+from acquisition.engine import Engine
+from acquisition.errors import UsageError
+from acquisition.plan import plan_scans, plan_steps
+from acquisition.revision import added_layouts, stored_config
+from acquisition.simulated import SimulatedHands, SimulatedTechnician
+from acquisition.station import Station
+from drivers.registry import make_instruments
+from drivers.simulated.bench import SimulatedBench
+from processing.runfile import Header, Layout, RunWriter, create_run, refuse_existing
+
+
+@contextmanager
+def open_station(
+    config: Config, pace: float | None = None, wire_log: Path | None = None
+) -> Iterator[Station]:
+    """The config's instruments, not yet connected. On leaving they are made safe and closed."""
+    with ExitStack() as stack:
+        bench = None
+        if config.simulation:
+            simulation = config.simulation.model_copy(update={"pace": pace} if pace else {})
+            bench = SimulatedBench(
+                simulation,
+                config.vna,
+                config.turntable,
+                config.switch,
+                range_m=config.range.distance_m,
+                design_frequency_hz=config.rf.frequency,
+                wire_log=wire_log,
+            )
+            instruments = stack.enter_context(bench).instruments
+        else:
+            instruments = make_instruments(config.vna, config.turntable, config.switch, wire_log)
+        station = Station(config, instruments, bench)
+        stack.callback(station.close)
+        yield station
+
+
+@contextmanager
+def start_campaign(
+    config: Config,
+    path: str | Path,
+    config_text: str = "",
+    pace: float | None = None,
+    wire_log: Path | None = None,
+) -> Iterator[Engine]:
+    """Connect the instruments and, only if they can do the campaign, create its run."""
+    path, layouts = Path(path), config.layouts
+    refuse_existing(path)
+    scans = plan_scans(config, layouts)
+    steps = plan_steps(config, layouts, scans)
+    _refuse(preflight.plan_problems(config, steps))
+    with open_station(config, pace, wire_log) as station:
+        station.connect()
+        _refuse(preflight.vna_problems(station, steps))
+        station.prepare(steps[0])
+        _refuse(preflight.table_problems(station, steps))
+        # Emulators name themselves, so their data is marked even when a real config points at them.
+        simulated = bool(config.simulation) or any(
+            "SIMULATED" in name for name in station.identities.values()
+        )
+        header = Header(
+            origin="simulated" if simulated else "measured",
+            elements=config.array.elements,
+            frequency_hz=station.state.frequencies_hz,
+            design_frequency_hz=config.rf.frequency,
+            isolated_from=config.scan.isolated,
+            range_m=config.range.distance_m,
+            placement_mm=config.uncertainty.placement_mm,
+            reconnection_deg=config.uncertainty.reconnection_deg,
+            config_text=config_text,
+            settings=config.model_dump(mode="json"),
+        )
+        create_run(path, header, layouts, scans)
+        with RunWriter(path) as writer:
+            writer.log("session", "The campaign was started.")
+            _log_warnings(writer, config, layouts)
+            yield _engine(station, writer)
+
+
+@contextmanager
+def resume_campaign(
+    path: str | Path,
+    pace: float | None = None,
+    wire_log: Path | None = None,
+    *,
+    config: Config | None = None,
+    redo: Sequence[int] = (),
+    accept_changes: bool = False,
+) -> Iterator[Engine]:
+    """Go on with a run. A `config` replaces the stored one, and its new layouts are added."""
+    with RunWriter(path) as writer:
+        stored = stored_config(writer.run)
+        config = config or stored
+        added = added_layouts(writer.run, stored, config)
+        scans = plan_scans(config, added, existing=len(writer.run.scans))
+        with open_station(config, pace, wire_log) as station:
+            station.connect()
+            if config != stored:
+                writer.log("config", "The config was changed.", settings=config.model_dump(mode="json"))
+            if added:
+                writer.add_layouts(added, scans)
+                writer.log("session", f"Added the layout {', '.join(layout.name for layout in added)}.")
+                _log_warnings(writer, config, added)
+            writer.log("session", "The campaign was resumed.")
+            engine = _engine(station, writer, accept_changes)
+            engine.ledger.plan_again(redo)
+            yield engine
+
+
+def simulate(config: Config, path: str | Path, config_text: str = "") -> None:
+    """Run a simulated campaign to its end with nobody attending."""
+    require_simulated(config)
+    with start_campaign(config, path, config_text) as engine:
+        if not engine.run(SimulatedTechnician()):
+            raise UsageError(engine.last_pause.reason if engine.last_pause else "The campaign was left.")
+
+
+def require_simulated(config: Config) -> None:
+    if not config.simulation:
+        raise UsageError(
+            "--yes is for the simulated range only: with real instruments, somebody must set up the mount "
+            "and confirm it before the table moves."
+        )
+
+
+def _engine(station: Station, writer: RunWriter, accept: bool = False) -> Engine:
+    engine = Engine(station, writer, accept)
+    if station.bench:
+        engine.subscribe(SimulatedHands(engine, station.bench.range))
+    return engine
+
+
+def _log_warnings(writer: RunWriter, config: Config, layouts: Sequence[Layout]) -> None:
+    for layout in layouts:
+        for warning in preflight.layout_warnings(config, layout):
+            writer.log("warning", warning, layout=layout.name)
+
+
+def _refuse(problems: Sequence[str]) -> None:
+    if problems:
+        raise UsageError("\n".join(problems))

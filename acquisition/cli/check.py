@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acquisition.cli import options
+from acquisition.errors import UsageError
+
+
+def command(
+    config: options.ConfigFile,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="RUN.h5", help="Where the run will go, to check that disk."),
+    ] = Path("run.h5"),
+    wire_log: options.WireLog = None,
+) -> None:
+    """Validate a config, show its plan and identify its instruments. Nothing moves."""
+    from acquisition.config import load_config
+    from acquisition.terminal.check import check
+
+    text, problems = check(load_config(config), output.resolve().parent, wire_log)
+    print(text)
+    if problems:
+        raise UsageError("The campaign cannot start yet:\n" + "\n".join(f"  {line}" for line in problems))

@@ -1,0 +1,15 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+    ] = Path("couplab-demo"),
+) -> None:
+    """Run the paper's campaign on the simulated range, and write its results and report."""
+    from acquisition.demo import demo
+
+    demo(output)

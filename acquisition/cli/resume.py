@@ -1,0 +1,23 @@
+from acquisition.cli import options
+
+
+def command(
+    run: options.RunFile,
+    yes: options.Yes = False,
+    config: options.NewConfig = None,
+    vna: options.VnaAddress = None,
+    turntable: options.TableAddress = None,
+    switch: options.SwitchAddress = None,
+    accept_changes: options.AcceptChanges = False,
+    wire_log: options.WireLog = None,
+) -> None:
+    """Go on with a campaign that was interrupted."""
+    from acquisition.campaign import require_simulated, resume_campaign
+    from acquisition.revision import revised_config
+    from acquisition.terminal.session import attend
+
+    settings = revised_config(run, config, {"vna": vna, "turntable": turntable, "switch": switch})
+    if yes:
+        require_simulated(settings)
+    with resume_campaign(run, wire_log=wire_log, config=settings, accept_changes=accept_changes) as engine:
+        attend(engine, yes)

@@ -1,0 +1,72 @@
+"""The technician of the simulated range: hands that set up the mount, and answers that need no person."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from acquisition import events, mistakes, prompts
+from acquisition.engine import Engine
+from acquisition.plan import Step
+from acquisition.prompts import Answer, Choice
+from drivers.simulated.mount import Slot
+from drivers.simulated.range import Range
+
+_VISITS_PER_ATTEMPT = 100_000  # above any scan's number
+
+
+class SimulatedHands:
+    """Does on the simulated mount whatever was just confirmed, planted mistakes included."""
+
+    def __init__(self, engine: Engine, simulated_range: Range) -> None:
+        assert engine.config.simulation
+        self._engine, self._range, self._simulation = engine, simulated_range, engine.config.simulation
+        self._visit: int | None = None
+
+    def __call__(self, event: events.Event) -> None:
+        if isinstance(event, events.ZeroConfirmed):
+            self._range.motor.turn_by_hand(0.0)
+        elif isinstance(event, events.MountConfirmed):
+            if self._visit is None:
+                self._recall(event.step)
+            self._set_up(event.step, event.attempt)
+
+    def _recall(self, step: Step) -> None:
+        """A real mount outlasts the program. This one is built again as the run left it."""
+        run = self._engine.ledger.run
+        for earlier in self._engine.steps[: step.scan.number - 1]:
+            self._set_up(earlier, run.attempts(earlier.scan))
+
+    def _set_up(self, step: Step, attempt: int) -> None:
+        visit = step.scan.number + _VISITS_PER_ATTEMPT * (attempt - 1)
+        if visit == self._visit:
+            return
+        self._visit = visit
+        slots = [
+            Slot(
+                s.element,
+                s.x_mm / 1e3,
+                s.y_mm / 1e3,
+                "port" if s.connection == "cable" else s.connection,
+                s.number,
+            )
+            for s in step.slots
+        ]
+        mistakes.mend(self._range)
+        for planted in self._simulation.mistakes:
+            if planted.scan == visit:
+                layout = self._engine.ledger.run.layout(step.scan.layout) if step.scan.layout else None
+                rng = np.random.default_rng([self._simulation.seed, visit])
+                slots = mistakes.spoil(planted.kind, slots, step, layout, self._range, rng)
+        self._range.set_up(slots, visit)
+
+
+class SimulatedTechnician:
+    """Confirms every mount, measures a suspected mistake again once, and leaves at a pause."""
+
+    def ask(self, prompt: prompts.Prompt, attend: Callable[[], None]) -> Answer:
+        if isinstance(prompt, prompts.PausePrompt):
+            return Answer(Choice.QUIT)
+        if isinstance(prompt, prompts.VerdictPrompt):
+            suspect = any(finding.severity == "mistake" for finding in prompt.findings)
+            return Answer(Choice.REDO if suspect and prompt.attempt == 1 else Choice.ACCEPT)
+        return Answer(Choice.CONFIRM)

@@ -1,0 +1,109 @@
+"""What `couplab check` prints."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from acquisition import preflight, timing
+from acquisition.campaign import open_station
+from acquisition.changes import changes_between
+from acquisition.config import Config
+from acquisition.config.units import format_frequency
+from acquisition.plan import Step, plan_scans, plan_steps
+from acquisition.provenance import describe_settings
+from acquisition.station import TITLES, Station
+from drivers.errors import InstrumentError
+from processing.runfile import estimate_bytes
+
+_MOST_LISTED = 100
+
+
+def check(config: Config, folder: Path, wire_log: Path | None) -> tuple[str, list[str]]:
+    """The text to show, and what would stop the campaign."""
+    steps = plan_steps(config, config.layouts, plan_scans(config, config.layouts))
+    warnings = [text for layout in config.layouts for text in preflight.layout_warnings(config, layout)]
+    warnings += preflight.disk_warnings(config, steps, folder)
+    problems = preflight.plan_problems(config, steps)
+    with open_station(config, wire_log=wire_log) as station:
+        instruments = _instruments(station, steps, warnings, problems)
+        lines = [
+            "Plan",
+            *_scans(station, steps),
+            "",
+            *_totals(station, steps),
+            "",
+            "Instruments",
+            *instruments,
+        ]
+    if config.simulation:
+        lines.append("  All of them are SIMULATED.")
+    lines += ["", *(f"Warning: {warning}" for warning in warnings)]
+    if not problems:
+        lines.append("The campaign can start.")
+    return "\n".join(lines), problems
+
+
+def _instruments(
+    station: Station, steps: Sequence[Step], warnings: list[str], problems: list[str]
+) -> list[str]:
+    lines = []
+    for name in station.names:
+        title = f"  {TITLES[name]:10} {getattr(station.config, name).driver}: "
+        try:
+            station.connect(name)
+        except InstrumentError as error:
+            lines.append(f"{title}NOT CONNECTED")
+            problems.append(f"{TITLES[name].capitalize()}: {error}")
+            continue
+        lines.append(title + station.identities[name])
+        if name == "turntable":
+            problems += preflight.table_problems(station, steps)
+        elif name == "vna" and (found := preflight.vna_problems(station, steps)):
+            problems += found
+        elif name == "vna":
+            try:
+                station.prepare(steps[0])
+            except InstrumentError as error:
+                problems.append(f"Analyzer: {error}")
+                continue
+            lines.append(f"{'':13}{describe_settings(station.state)}")
+            warnings += station.state.notes
+            if station.config.sparameters.measure and station.state.correction is False:
+                warnings.append("The analyzer's correction is off, so S-parameters would include the cables.")
+    return lines
+
+
+def _scans(station: Station, steps: Sequence[Step]) -> list[str]:
+    listed = steps[:_MOST_LISTED]
+    width = min(60, max(len(step.scan.label) for step in listed))
+    lines = []
+    for step in listed:
+        seconds = timing.step_duration(station.config, step, station.read_seconds).total_s
+        scan = step.scan
+        duration = timing.format_duration(seconds)
+        lines.append(f"{scan.number:5}  {scan.label:{width}} {scan.points:6} points {duration:>8}")
+    return lines + ([f"       and {len(steps) - len(listed)} more"] if len(steps) > len(listed) else [])
+
+
+def _totals(station: Station, steps: Sequence[Step]) -> list[str]:
+    config, axis_hz = station.config, station.config.rf.axis_hz
+    durations = [timing.step_duration(config, step, station.read_seconds) for step in steps]
+    turns = [step.scan for step in steps if step.scan.kind.is_pattern]
+    visits = sum(
+        bool(changes_between(before, step)) for before, step in zip([None, *steps], steps, strict=False)
+    )
+    band = format_frequency(axis_hz[0])
+    if len(axis_hz) > 1:
+        band = f"{len(axis_hz)} frequencies from {band} to {format_frequency(axis_hz[-1])}"
+    mode: str = config.scan.mode
+    if mode != "stepped":
+        speed = preflight.turn_speed(station, steps)
+        mode += f" at {speed:.3g}°/s, smearing a reading over {speed * station.read_seconds:.2g}°"
+    scanning, total = (
+        timing.format_duration(sum(getattr(d, key) for d in durations)) for key in ("scanning_s", "total_s")
+    )
+    return [
+        f"Array      {config.array.elements} elements in {len(config.layouts)} layouts, at {band}",
+        f"Scans      {len(turns)} turns, {sum(scan.points for scan in turns):,} points, {mode}",
+        f"Time       {scanning} scanning, {total} with rewinds, plus {visits} visits to the mount",
+        f"Disk       {preflight.format_size(estimate_bytes([step.scan for step in steps], len(axis_hz)))}",
+    ]

@@ -1,0 +1,43 @@
+"""The mount from above, in characters."""
+
+from collections.abc import Sequence
+
+from acquisition.plan import Slot
+
+_WIDTH = 60
+_MOST_ROWS = 9
+_LEGEND = "[n] connected   (n) terminated   . empty slot   + axis   ^ towards the source"
+
+
+def draw_mount(slots: Sequence[Slot], layout_mm: Sequence[tuple[float, float]] = ()) -> str:
+    """`layout_mm` gives the places of the whole array, so that empty slots show too."""
+    taken = {(slot.x_mm, slot.y_mm) for slot in slots}
+    marks = [
+        (s.x_mm, s.y_mm, f"({s.element})" if s.connection == "terminator" else f"[{s.element}]")
+        for s in slots
+    ]
+    marks += [(x, y, ".") for x, y in layout_mm if (x, y) not in taken]
+    half_width, half_height = (
+        max(abs(x) for x, _, _ in marks) or 1e-9,
+        max(abs(y) for _, y, _ in marks) or 1e-9,
+    )
+    # A character is twice as high as it is wide.
+    scale = min(min(_WIDTH, 8 * len(marks)) / 2 / half_width, (_MOST_ROWS - 1) / half_height)
+    middle = _WIDTH // 2 + 4
+    rows: dict[int, list[str]] = {}
+
+    def cells(row: int) -> list[str]:
+        return rows.setdefault(row, [" "] * (2 * middle + 1))
+
+    for x, y, text in marks:
+        row, start = -round(y * scale / 2), middle + round(x * scale) - len(text) // 2
+        while any(cell != " " for cell in cells(row)[start : start + len(text)]):
+            row += 1  # crowded neighbours keep their x and step down a line
+        cells(row)[start : start + len(text)] = text
+    if cells(0)[middle] == " ":
+        cells(0)[middle] = "+"
+    cells(min(rows) - 1)[middle] = "^"
+    lines = ["".join(cells(row)) for row in range(min(rows), max(rows) + 1)]
+    axis = lines[-min(rows)]
+    lines[-min(rows)] = f"-x{axis[2:]}+x"
+    return "\n".join([*(f"  {line}".rstrip() for line in lines), f"  {_LEGEND}"])

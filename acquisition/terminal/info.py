@@ -1,0 +1,111 @@
+"""What `couplab info` prints."""
+
+from dataclasses import asdict
+from typing import Any
+
+from processing.errors import DataError
+from processing.formatting import format_frequency
+from processing.runfile import Run, Scan, State
+
+
+def summarise(run: Run, with_log: bool = False) -> dict[str, Any]:
+    scans = [_scan(run, scan) for scan in run.scans]
+    turns = [scan for scan, stored in zip(scans, run.scans, strict=True) if stored.kind.is_pattern]
+    identities: dict[str, str] = {}
+    settings: dict[str, Any] = {}
+    for event in run.events("instruments"):
+        identities.update(event.data.get("identities", {}))
+        settings = settings or event.data.get("settings", {})
+    damage = [text for scan in scans for text in scan["damage"]]
+    summary = {
+        "run": str(run.path),
+        "origin": run.header.origin,
+        "format_version": run.format_version,
+        "software": run.software,
+        "created_utc": run.created_utc,
+        "elements": run.header.elements,
+        "frequency_hz": run.header.frequency_hz,
+        "layouts": [layout.name for layout in run.layouts],
+        "complete": all(scan["state"] == "accepted" for scan in scans),
+        "points_done": sum(scan["points_done"] for scan in turns),
+        "points_planned": sum(scan["points_planned"] for scan in turns),
+        "scan_seconds": sum(scan["scan_seconds"] for scan in turns),
+        "instruments": identities,
+        "analyzer_settings": settings,
+        "scans": scans,
+        "notes": [event.message for event in run.events("note")],
+        "warnings": damage + run.warnings(),
+    }
+    return summary | ({"log": [asdict(event) for event in run.events()]} if with_log else {})
+
+
+def describe(summary: dict[str, Any]) -> str:
+    axis_hz, scans = summary["frequency_hz"], summary["scans"]
+    band = format_frequency(axis_hz[0])
+    if len(axis_hz) > 1:
+        band = f"{len(axis_hz)} frequencies from {band} to {format_frequency(axis_hz[-1])}"
+    accepted = sum(scan["state"] == "accepted" for scan in scans)
+    origin = summary["origin"].upper() if summary["origin"] == "simulated" else summary["origin"]
+    progress = "complete" if summary["complete"] else "unfinished"
+    rows = [
+        ("Run", f"{summary['run']}, {origin} data"),
+        ("Written", f"{summary['created_utc']} by {summary['software']}, format {summary['format_version']}"),
+        ("Array", f"{summary['elements']} elements at {band}"),
+        (
+            "State",
+            f"{progress}: {accepted} of {len(scans)} scans accepted",
+        ),
+        ("Points", f"{summary['points_done']:,} of {summary['points_planned']:,}"),
+    ]
+    if summary["scan_seconds"]:
+        rows.append(("Scanning", f"{summary['scan_seconds'] / 60:.1f} min"))
+    titles = {"vna": "Analyzer", "turntable": "Turntable", "switch": "Switch"}
+    rows += [(titles[name], identity) for name, identity in summary["instruments"].items()]
+    if settings := summary["analyzer_settings"]:
+        rows.append(("Correction", {True: "on", False: "off", None: "unknown"}[settings["correction"]]))
+    lines = [f"{title:11}{text}" for title, text in rows]
+    width = max(len(scan["label"]) for scan in scans)
+    lines += ["", f"Scan  {'':{width}}  Attempt       Points  State"]
+    for scan in scans:
+        state = "DAMAGED" if scan["damage"] else scan["state"]
+        if scan["attempt_in_use"] not in (None, scan["attempts"]):
+            state += f" (attempt {scan['attempt_in_use']} is in use)"
+        points = f"{scan['points_done']}/{scan['points_planned']}"
+        lines.append(
+            f"{scan['scan']:4}  {scan['label']:{width}}  {scan['attempts']:7}  {points:>11}  {state}"
+        )
+    remarks = [f"Note: {text}" for text in summary["notes"]] + [
+        f"Warning: {text}" for text in summary["warnings"]
+    ]
+    remarks += [f"{event['utc']}  {event['kind']:15}{event['message']}" for event in summary.get("log", ())]
+    lines += ["", *remarks] if remarks else []
+    # Stored text must not steer the terminal.
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+def _scan(run: Run, scan: Scan) -> dict[str, Any]:
+    last = run.attempts(scan)
+    attempts = range(1, last + 1)
+    entry = {
+        "scan": scan.number,
+        "label": scan.label,
+        "kind": scan.kind.value,
+        "layout": scan.layout,
+        "elements": scan.elements,
+        "attempts": last,
+        "attempt_in_use": None,
+        "state": "damaged",
+        "points_done": 0,
+        "points_planned": scan.points,
+        "scan_seconds": 0.0,
+        "damage": [text for attempt in attempts if (text := run.damage(scan, attempt))],
+    }
+    try:
+        return entry | {
+            "attempt_in_use": run.accepted_attempt(scan),
+            "state": State(run.state(scan)).name.lower(),
+            "points_done": int(run.done(scan, last).sum()),
+            "scan_seconds": sum(run.scan_seconds(scan, attempt) for attempt in attempts),
+        }
+    except DataError:  # its `damage` says so
+        return entry

@@ -1,0 +1,76 @@
+"""Two bars while a scan runs, and a line for each verdict."""
+
+import time
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from acquisition import events
+from acquisition.engine import Engine
+from acquisition.timing import format_duration
+
+_REFRESH_S = 0.1
+_TOLD = ("verdict", "layout_verdict", "retry", "warning", "session", "redo", "note")
+
+
+class TerminalProgress:
+    def __init__(self, engine: Engine, console: Console, quiet_passes: bool = False) -> None:
+        self._engine, self._console, self._quiet_passes = engine, console, quiet_passes
+        self._bars = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=24),
+            TextColumn("{task.fields[state]}", markup=False),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._scan = self._bars.add_task("", state="")
+        title = "Simulated campaign" if engine.simulated else "Campaign"
+        self._campaign = self._bars.add_task(title, total=len(engine.steps), state="")
+        self._done = 0
+        self._drawn_s = 0.0
+
+    def __call__(self, event: events.Event) -> None:
+        if isinstance(event, events.PointTaken):
+            if time.monotonic() > self._drawn_s + _REFRESH_S:
+                self._drawn_s = time.monotonic()
+                self._show_point(event)
+        elif isinstance(event, events.MountConfirmed):
+            self._begin(event)
+        elif isinstance(event, events.Activity):
+            if event.doing == "waiting":
+                self.close()
+            else:
+                self._bars.update(self._scan, state=event.doing)
+        elif isinstance(event, events.Logged) and event.kind in _TOLD:
+            passed = event.message.endswith("passed.")
+            if not (passed and self._quiet_passes and event.kind == "verdict"):
+                self._console.print(event.message, style="green" if passed else None)
+
+    def close(self) -> None:
+        if self._bars.live.is_started:
+            self._bars.stop()
+
+    def _begin(self, event: events.MountConfirmed) -> None:
+        scan, total = event.step.scan, len(self._engine.steps)
+        self._done = total - len(self._engine.ledger.pending())
+        left = format_duration(self._engine.seconds_left())
+        self._bars.reset(self._scan, total=scan.points, description=f"Scan {scan.number}", state="")
+        self._bars.update(
+            self._campaign, completed=self._done, state=f"{self._done} of {total} scans, {left} left"
+        )
+        if self._console.is_terminal:
+            self._bars.start()
+        elif not self._quiet_passes:
+            self._console.print(f"Scan {scan.number} of {total}: {scan.label}. {left} left in the campaign.")
+
+    def _show_point(self, point: events.PointTaken) -> None:
+        state = f"{point.angle_deg:+.1f}°, {format_duration(point.scan_seconds_left)} left"
+        self._bars.update(self._scan, completed=point.index + 1, state=state)
+        self._bars.update(
+            self._campaign,
+            completed=self._done + (point.index + 1) / point.scan.points,
+            state=f"{self._done} of {len(self._engine.steps)} scans, "
+            f"{format_duration(point.campaign_seconds_left)} left",
+        )

@@ -1,0 +1,157 @@
+"""Asking the person at the keyboard."""
+
+import math
+import sys
+import unicodedata
+from collections.abc import Callable
+
+from rich.console import Console
+
+from acquisition import prompts
+from acquisition.engine import Engine
+from acquisition.prompts import Answer, Choice
+from acquisition.terminal.drawing import draw_mount
+
+_KEYS = {
+    "a": Choice.ACCEPT,
+    "r": Choice.REDO,
+    "n": Choice.NOTE,
+    "j": Choice.JOG,
+    "p": Choice.PAUSE,
+    "q": Choice.QUIT,
+}
+
+
+class TerminalTechnician:
+    def __init__(self, engine: Engine, console: Console) -> None:
+        self._engine, self._console = engine, console
+        self._shown: prompts.Prompt | None = None
+        self.input_closed = False
+
+    def ask(self, prompt: prompts.Prompt, attend: Callable[[], None]) -> Answer:
+        if prompt is not self._shown:
+            self._show(prompt)
+            self._shown = prompt
+        while True:
+            self._console.print(_offer(prompt), style="bold")
+            line = read_line(self._console)
+            if line is None:
+                self.input_closed = True
+                return Answer(Choice.QUIT)
+            try:
+                return self._understand(prompt, line)
+            except ValueError as error:
+                self._console.print(str(error), style="yellow")
+
+    def _show(self, prompt: prompts.Prompt) -> None:
+        say = self._console.print
+        say()
+        if isinstance(prompt, prompts.MountPrompt):
+            scan = prompt.step.scan
+            again = f", attempt {prompt.attempt}" if prompt.attempt > 1 else ""
+            mark = " (simulated)" if self._engine.simulated else ""
+            say(f"Scan {scan.number} of {prompt.scans_total}: {scan.label}{again}{mark}", style="bold cyan")
+            positions = self._engine.ledger.run.layout(scan.layout).positions_m if scan.layout else ()
+            say(draw_mount(prompt.step.slots, [(x * 1e3, y * 1e3) for x, y in positions]))
+            if prompt.resumed:
+                say("Part of this scan is stored. Check, touching nothing that is right already:")
+            for number, change in enumerate(prompt.changes, 1):
+                say(f"  {number}. {change.text}")
+            if not prompt.changes:
+                say("  Nothing changes on the mount.")
+        elif isinstance(prompt, prompts.VerdictPrompt):
+            say(f"{prompt.subject} needs a look.", style="bold yellow")
+            for finding in prompt.findings:
+                say(f"  {finding.message}")
+        elif isinstance(prompt, prompts.ZeroPrompt):
+            say("The controller cannot tell where the table stands.", style="bold cyan")
+            if prompt.last_known_deg is not None:
+                say(f"  Its last reading was at {prompt.last_known_deg:g}°.")
+            say("  Bring it to its 0° mark, with +y towards the source and the cable unwound.")
+        else:
+            say(f"Paused. {prompt.reason}", style="bold yellow")
+
+    def _understand(self, prompt: prompts.Prompt, line: str) -> Answer:
+        word, _, rest = line.strip().partition(" ")
+        word, typed = (unicodedata.normalize("NFKC", text).lower() for text in (word, rest))
+        choice = Choice.CONFIRM if word in ("", "y", "yes") else _KEYS.get(word[0])
+        if (
+            choice is None
+            or choice not in prompt.choices
+            or (choice is not Choice.CONFIRM and not choice.value.startswith(word))
+        ):
+            raise ValueError("That is none of the choices.")
+        if choice is Choice.NOTE:
+            if not rest.strip():
+                raise ValueError("Type the note after the n, such as: n element 2 leans a little")
+            return Answer(choice, text=rest)
+        if choice is Choice.JOG:
+            return Answer(choice, by_deg=degrees(typed))
+        if choice is Choice.REDO:
+            return Answer(choice, scans=self._scans(prompt, typed))
+        return Answer(choice)
+
+    def _scans(self, prompt: prompts.Prompt, typed: str) -> tuple[int, ...]:
+        words, count = typed.replace(",", " ").split(), len(self._engine.steps)
+        if not words and isinstance(prompt, prompts.VerdictPrompt):
+            return ()
+        if not words and isinstance(prompt, prompts.MountPrompt) and prompt.last_scan:
+            return (prompt.last_scan,)
+        if not words or not all(word.isdecimal() and 1 <= int(word) <= count for word in words):
+            raise ValueError(f"Give the scans to redo, from 1 to {count}, such as: r 1 2")
+        return tuple(map(int, words))
+
+
+def degrees(typed: str) -> float:
+    try:
+        value = float(typed.removesuffix("°"))
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= 360:
+        raise ValueError(
+            "Give degrees from -360 to 360 after the letter, such as -12.5 (clockwise is positive)."
+        )
+    return value
+
+
+def read_line(console: Console) -> str | None:
+    """A line typed from now on, or None if there is no input any more."""
+    console.print("> ", end="")
+    try:
+        if sys.stdin.isatty():
+            _discard_typed_ahead()
+        line = sys.stdin.readline()
+    except UnicodeDecodeError:
+        return "?"
+    except (AttributeError, OSError, ValueError):
+        line = ""
+    if not line or not sys.stdin.isatty():
+        console.print()
+    return line or None
+
+
+def _discard_typed_ahead() -> None:
+    """An Enter pressed during a scan must not confirm a mount that nobody has touched."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+
+
+def _offer(prompt: prompts.Prompt) -> str:
+    if isinstance(prompt, prompts.MountPrompt):
+        redo = f"r redo scan {prompt.last_scan}" if prompt.last_scan else "r N redo"
+        return f"Enter when ready and clear of the table | {redo} | n TEXT note | p pause | q quit"
+    if isinstance(prompt, prompts.VerdictPrompt):
+        named = ", ".join(
+            map(str, sorted({number for finding in prompt.findings for number in finding.scans}))
+        )
+        return f"r redo scan {named} | a accept as it is | n TEXT note | p pause | q quit"
+    if isinstance(prompt, prompts.ZeroPrompt):
+        return "Enter when it is on the mark | j DEGREES jog | n TEXT note | q quit"
+    return "Enter to go on | j DEGREES jog | r N redo | n TEXT note | q quit"
