@@ -11,7 +11,10 @@ class ChecksConfig(Section):
     equal_elements: bool = True
     ripple_db: float = Field(1.0, gt=0)
     peak_spread_db: float = Field(0.5, gt=0)
-    position_mm: float = Field(1.5, gt=0)
-    drift_db: float = Field(0.2, gt=0)
-    drift_deg: float = Field(2.0, gt=0)
-    min_snr_db: float = 15.0
+    position_mm: float | None = Field(None, gt=0)  # None: a fortieth of a wavelength
+    centring_mm: float | None = Field(None, gt=0)  # None: a sixtieth
+    level_db: float = Field(1.5, gt=0)
+    misfit: float = Field(0.2, gt=0)
+    drift_db: float = Field(0.3, gt=0)
+    drift_deg: float = Field(3.0, gt=0)
+    noise_error: float = Field(0.1, gt=0)
