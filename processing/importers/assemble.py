@@ -1,0 +1,260 @@
+"""From numbered patterns to the header, layouts, scans and readings of a run."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from processing.errors import DataError
+from processing.importers import limits
+from processing.importers.angles import Tally, on_one_grid
+from processing.importers.geometry import make_layouts
+from processing.importers.model import Complexes, Floats, count, hertz, listed, shown
+from processing.importers.networks import place_networks
+from processing.importers.numerals import checked_frequency_hz
+from processing.importers.options import Options
+from processing.importers.patterns import Key, Pattern, describe, number_patterns, share_frequencies
+from processing.importers.sources import Found
+from processing.runfile import SPEED_OF_LIGHT_M_S, Header, Kind, Layout, Points, Scan
+
+IsolatedFrom = Literal["slot", "centre", "ideal"]
+
+
+class Assignment(NamedTuple):
+    """Which file became which scan."""
+
+    layout: str | None
+    kind: str
+    elements: tuple[int, ...]
+    source: str
+    angles: str
+
+
+@dataclass
+class Draft:
+    header: Header
+    layouts: list[Layout]
+    scans: list[Scan] = field(default_factory=list)
+    data: dict[int, Points] = field(default_factory=dict)
+    assignments: list[Assignment] = field(default_factory=list)
+
+    def add(
+        self,
+        kind: Kind,
+        layout: str | None,
+        elements: tuple[int, ...],
+        angle_deg: Floats,
+        values: Complexes,
+        source: str,
+    ) -> None:
+        """`values` is [point, channel, frequency]."""
+        number, (points, channels, _) = len(self.scans) + 1, values.shape
+        self.scans.append(Scan(number, kind, layout, elements, points))
+        measured = np.repeat(angle_deg[:, None], channels, axis=1)
+        self.data[number] = Points(
+            np.arange(points), angle_deg, measured, np.full_like(measured, np.nan), values
+        )
+        angles = (
+            f"{points} from {angle_deg[0] + 0:.6g}° to {angle_deg[-1] + 0:.6g}°" if kind.is_pattern else ""
+        )
+        self.assignments.append(Assignment(layout, kind.value, elements, source, angles))
+
+
+def assemble(found: Found, options: Options, manifest_text: str) -> Draft:
+    patterns = number_patterns(found)
+    if not any(kind is Kind.EMBEDDED for _, kind, _ in patterns):
+        given = listed(dict.fromkeys(str(source.name) for source, _ in (*found.traces, *found.networks)), 4)
+        raise DataError(
+            f"There is no embedded pattern in {given}, and a coupling matrix needs F′. Add them with "
+            "--embedded; for a scan with one Touchstone file for each angle, give the folder."
+        )
+    isolated_from = _choose_isolated(patterns, found, options)
+    frequency_hz = share_frequencies(patterns, found.warnings)
+    elements = max(element for _, _, element in patterns)
+    if elements < 2:
+        raise DataError(
+            f"{next(iter(patterns.values())).first.source}: there is only one element, and coupling needs "
+            "two. "
+            'Give a file for each element, as in --embedded "array_*.csv".'
+        )
+    if len({layout for layout, _, _ in patterns}) * (2 * elements + 1) > limits.SCANS:
+        raise DataError(
+            f"The files hold more than {limits.SCANS:,} patterns, the limit. Import fewer layouts at once."
+        )
+    _spread_centre(patterns, elements)
+    header = Header(
+        origin="simulated" if options.simulated or "simulated" in found.stated else "imported",
+        elements=elements,
+        frequency_hz=frequency_hz,
+        design_frequency_hz=_design_frequency_hz(patterns, found, options, frequency_hz),
+        isolated_from=isolated_from,
+        range_m=_stated(found, options, "range_m") or math.inf,
+        placement_mm=_stated(found, options, "placement_mm"),
+        reconnection_deg=_stated(found, options, "reconnection_deg"),
+        config_text=manifest_text,
+        settings={"import": options.model_dump(mode="json", exclude_defaults=True)},
+    )
+    draft = Draft(header, make_layouts(patterns, elements, header.wavelength_m))
+    _check_complete(draft, patterns, found.warnings)
+    _add_patterns(draft, patterns, found.warnings)
+    for placed in place_networks(found, draft.layouts, elements, frequency_hz):
+        draft.add(
+            placed.kind, placed.layout, placed.elements, np.zeros(1), placed.values[None], placed.source
+        )
+    header.settings["assignment"] = [assignment._asdict() for assignment in draft.assignments]
+    return draft
+
+
+def _stated(found: Found, options: Options, key: str) -> Any:
+    if getattr(options, key) is not None or key not in found.stated:
+        return getattr(options, key)
+    value, path = found.stated[key]
+    if value < 0:
+        raise DataError(f"{path}: {key} is {value:g}, and cannot be negative.")
+    return value
+
+
+def _choose_isolated(patterns: dict[Key, Pattern], found: Found, options: Options) -> IsolatedFrom:
+    """What stands for F. Patterns of the other kind are left out, and that is said."""
+    kinds = {kind for _, kind, _ in patterns}
+    said, path = found.stated.get("isolated_from", (None, None))
+    if said not in (None, "slot", "centre", "ideal"):
+        raise DataError(f"{path}: isolated_from is {shown(said)}, and must be slot, centre or ideal.")
+    chosen: IsolatedFrom
+    if options.ideal or (said == "ideal" and not options.centre and Kind.ISOLATED not in kinds):
+        chosen = "ideal"
+    elif Kind.CENTRE in kinds and (options.centre or said == "centre" or Kind.ISOLATED not in kinds):
+        chosen = "centre"
+    elif Kind.ISOLATED in kinds:
+        chosen = "slot"
+    else:
+        raise DataError(
+            f"{next(iter(patterns.values())).first.source}: there are embedded patterns but no isolated "
+            "ones. Add them with --isolated, give one element's pattern on the axis with --centre, or pass "
+            "--ideal for point sources."
+        )
+    used = {Kind.EMBEDDED, {"slot": Kind.ISOLATED, "centre": Kind.CENTRE}.get(chosen)}
+    for kind in kinds - used:
+        stand_in = {
+            "slot": "the isolated patterns",
+            "centre": "the centre pattern",
+            "ideal": "ideal point sources",
+        }
+        found.warnings.append(f"The files' {kind} patterns were left out: F is from {stand_in[chosen]}.")
+    for key in [key for key in patterns if key[1] not in used]:
+        del patterns[key]
+    return chosen
+
+
+def _spread_centre(patterns: dict[Key, Pattern], elements: int) -> None:
+    """One centre pattern stands for every element."""
+    centres = [pattern for (_, kind, _), pattern in patterns.items() if kind is Kind.CENTRE]
+    if len(centres) == 1:
+        patterns.update({(None, Kind.CENTRE, element): centres[0] for element in range(1, elements + 1)})
+
+
+def _design_frequency_hz(
+    patterns: dict[Key, Pattern], found: Found, options: Options, frequency_hz: tuple[float, ...]
+) -> float:
+    if options.design_frequency:
+        return options.design_frequency
+    if "design_frequency_hz" in found.stated:
+        value, path = found.stated["design_frequency_hz"]
+        return checked_frequency_hz(f"{path}, design_frequency_hz", value)
+    middle_hz = frequency_hz[(len(frequency_hz) - 1) // 2]
+    lengths = [
+        length
+        for pattern in patterns.values()
+        for said in (pattern.first.labels, pattern.source.group)
+        for length in (
+            said.spacing,
+            *(pattern.first.labels.position or ()),
+            *sum(pattern.source.group.positions[:1], ()),
+        )
+    ]
+    swept = max(found.frequencies_hz, default=1) / min(found.frequencies_hz, default=1) > 1.001
+    if swept and any(length and length.unit == "wl" for length in lengths):
+        found.warnings.append(
+            f"The files hold several frequencies, and do not say at which their wavelengths are meant. "
+            f"{hertz(middle_hz)} was taken; --design-frequency sets another."
+        )
+    return middle_hz
+
+
+def _needed(draft: Draft, layout: str | None) -> list[Key]:
+    kinds = {"slot": [Kind.ISOLATED], "centre": [], "ideal": []}[draft.header.isolated_from] + [Kind.EMBEDDED]
+    if layout is None:
+        kinds = [Kind.CENTRE] if draft.header.isolated_from == "centre" else []
+    return [(layout, kind, element) for kind in kinds for element in range(1, draft.header.elements + 1)]
+
+
+def _check_complete(draft: Draft, patterns: dict[Key, Pattern], warnings: list[str]) -> None:
+    """A layout with a pattern missing is kept as unfinished, as long as another can be processed."""
+    gaps = []
+    for layout in draft.layouts:
+        own = _needed(draft, None) + _needed(draft, layout.name)
+        if missing := [key for key in own if key not in patterns]:
+            present = next(patterns[key] for key in reversed(own) if key in patterns)
+            lacks = " and ".join(
+                f"no {kind} pattern of element {listed(numbers)}"
+                for kind in (Kind.CENTRE, Kind.ISOLATED, Kind.EMBEDDED)
+                if (numbers := [element for _, missing_kind, element in missing if missing_kind is kind])
+            )
+            begins = min(
+                (p.first for k in own if (p := patterns.get(k)) and p.first.source == present.first.source),
+                key=lambda t: t.lines[0],
+            )
+            gaps.append(
+                f"{begins.place()}: layout {shown(layout.name)} has {lacks}, of "
+                f"{count(draft.header.elements, 'element')}."
+            )
+        elif draft.header.isolated_from != "slot":
+            _need_positions(layout, patterns[own[-1]], f"F from {draft.header.isolated_from} patterns")
+    if len(gaps) == len(draft.layouts):
+        raise DataError(f"{gaps[0]} Add what is missing; elements are numbered from 1 without gaps.")
+    warnings += [f"{gap} It cannot be processed; the other layouts can." for gap in gaps]
+
+
+def _need_positions(layout: Layout, pattern: Pattern, purpose: str) -> None:
+    if np.isnan(layout.positions_m).any():
+        raise DataError(
+            f"{pattern.first.source}: {purpose} needs the positions of the elements of layout "
+            f"{shown(layout.name)}. Pass --spacing-wl or --spacing-mm, or give positions in a manifest."
+        )
+    if pattern.first.conical:
+        raise DataError(
+            f"{pattern.first.source}: {purpose} needs a cut in the plane of the array. Choose --cut "
+            "theta=90, or a cut at one phi."
+        )
+
+
+def _add_patterns(draft: Draft, patterns: dict[Key, Pattern], warnings: list[str]) -> None:
+    tallies: dict[str, Tally] = {}
+    grids: dict[Pattern, tuple[Floats, Complexes]] = {}
+    for layout in (None, *draft.layouts):
+        name = layout.name if layout else None
+        seen: dict[bytes, Key] = {}
+        for key in _needed(draft, name):
+            _, kind, element = key
+            if (pattern := patterns.get(key)) is None:
+                draft.scans.append(Scan(len(draft.scans) + 1, kind, name, (element,), 1))
+                continue
+            source = pattern.first.source
+            if pattern not in grids:
+                tally = tallies.setdefault(source, Tally(pattern.source.reading.repeats))
+                grids[pattern] = on_one_grid(pattern.traces, tally)
+            angle_deg, values = grids[pattern]
+            if layout and pattern.first.own_origin:
+                _need_positions(layout, pattern, "--phase-origin element")
+                (x, y), angle = layout.positions_m[element - 1], np.radians(angle_deg)
+                wavenumber = 2 * np.pi * np.array(draft.header.frequency_hz) / SPEED_OF_LIGHT_M_S
+                values = values * np.exp(1j * np.outer(-x * np.sin(angle) + y * np.cos(angle), wavenumber))
+            twin = seen.setdefault(values[:, 0].tobytes(), key)
+            if layout and twin != key and (twin[1] is kind or patterns[twin].first.source != source):
+                warnings.append(
+                    f"{pattern.first.place()}: {describe(key)} has the very values of the {twin[1]} pattern "
+                    f"of element {twin[2]} ({patterns[twin].first.place()}). Was one file given twice?"
+                )
+            draft.add(kind, name, (element,), angle_deg, values[:, None, :], source)
+    warnings += [warning for source, tally in tallies.items() for warning in tally.warnings(source)]

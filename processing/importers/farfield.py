@@ -1,0 +1,170 @@
+"""One cut and one polarisation out of a solver's sphere, in the mount's frame.
+
+A cut at theta = T turns about the solver's z, with φ = θ + 90°. A cut at phi = P lays the mount's x along
+(cos P, sin P, 0) and its y along the solver's z, so positive θ leans towards φ = P + 180°.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processing.errors import DataError
+from processing.importers.model import Complexes, FarField, Floats, Length, Lines, Trace, listed, place
+from processing.importers.options import Reading
+from processing.runfile import SPEED_OF_LIGHT_M_S, Kind
+
+_SAME_DEG = 6e-3  # NEC-2 prints two decimals
+_DOMINANT = 10.0  # in power
+
+
+def merge_fields(fields: list[FarField]) -> list[FarField]:
+    """Join the pieces in which a file gives one field: a request or a column for each cut."""
+    pieces: dict[object, list[FarField]] = {}
+    for field in fields:
+        key = (field.source, field.labels, field.quantity, field.origin_m, tuple(sorted(field.components)))
+        pieces.setdefault(key, []).append(field)
+    return [
+        replace(
+            same[0],
+            theta_deg=np.concatenate([field.theta_deg for field in same]),
+            phi_deg=np.concatenate([field.phi_deg for field in same]),
+            lines=np.concatenate([field.lines for field in same]),
+            components={
+                name: np.concatenate([field.components[name] for field in same])
+                for name in same[0].components
+            },
+        )
+        for same in pieces.values()
+    ]
+
+
+def cut_field(field: FarField, reading: Reading, kind: Kind | None) -> Trace:
+    """`field` must have a frequency."""
+    axis, at_deg = reading.cut or _only_cut(field)
+    theta, phi = field.theta_deg, field.phi_deg
+    if np.isnan(phi if axis == "theta" else theta).any():
+        other = "phi" if axis == "theta" else "theta"
+        raise DataError(
+            f"{field.source} has no column of {other}. Say which it was with --cut {other}=ANGLE."
+        )
+    # A direction has two names, (θ, φ) and (−θ, φ + 180°). Both unit vectors change sign between them.
+    if axis == "theta":
+        theta = np.nan_to_num(theta, nan=at_deg)
+        direct, mirrored = _near(theta, at_deg), _near(theta, -at_deg)
+        mirrored &= ~direct
+        theta, phi = np.full_like(theta, at_deg), np.where(mirrored, phi + 180, phi)
+        angle = phi - 90
+    else:
+        phi = np.nan_to_num(phi, nan=at_deg)
+        direct, mirrored = _near(phi, at_deg), _near(phi, at_deg + 180)
+        theta, phi = np.where(mirrored, -theta, theta), np.full_like(phi, at_deg)
+        angle = -theta
+    rows = np.concatenate([np.flatnonzero(direct), np.flatnonzero(mirrored)])
+    if np.unique(angle[rows]).size < 3:
+        raise DataError(
+            f"{field.source} has no cut at {axis} = {at_deg:g}°. It has {describe_grid(field)}. "
+            "Choose with --cut theta=ANGLE or --cut phi=ANGLE."
+        )
+    sign = np.where(mirrored[rows], -1, 1)
+    components = {name: values[rows] * sign for name, values in field.components.items()}
+    theta, phi = np.radians(theta[rows]), np.radians(phi[rows])
+    polarisation = reading.polarisation or _dominant(field.source, components)
+    values = _polarised(field.source, components, polarisation, phi)
+
+    labels, own_origin = field.labels, reading.phase_origin == "element"
+    if field.origin_m is None and reading.phase_origin is None and kind is not Kind.CENTRE:
+        raise DataError(
+            f"{field.source} does not say where its phase origin is, and no exportelement.txt beside it "
+            "lists it. Pass --phase-origin common if all files share the model's origin, or --phase-origin "
+            "element if each refers to its own element."
+        )
+    if field.origin_m and not (field.origin_is_element and kind is Kind.CENTRE):
+        x, y, z = field.origin_m
+        along_m = np.sin(theta) * (x * np.cos(phi) + y * np.sin(phi)) + z * np.cos(theta)
+        values = values * np.exp(2j * np.pi * (labels.frequency_hz or 0) / SPEED_OF_LIGHT_M_S * along_m)
+        if field.origin_is_element:
+            if axis == "phi":
+                x, y = float(x * np.cos(phi[0]) + y * np.sin(phi[0])), z
+            labels, own_origin = (
+                replace(labels, position=(Length(x * 1e3, "mm"), Length(y * 1e3, "mm"))),
+                False,
+            )
+    angle, values, lines = _once_each(field.source, angle[rows], values, field.lines[rows])
+    quantity = f"{field.quantity}, {polarisation} polarisation, cut at {axis} = {at_deg:g}°"
+    conical = axis == "theta" and abs(at_deg - 90) > _SAME_DEG
+    return Trace(field.source, labels, angle, values, lines, quantity, own_origin, conical)
+
+
+def describe_grid(field: FarField) -> str:
+    parts = []
+    for name, angles in (("theta", field.theta_deg), ("phi", field.phi_deg)):
+        found = np.unique(angles[~np.isnan(angles)])
+        if found.size > 3 and np.ptp(np.diff(found)) < 2 * _SAME_DEG:
+            parts.append(f"{name} {found[0]:g}° to {found[-1]:g}° in steps of {found[1] - found[0]:g}°")
+        elif found.size:
+            parts.append(f"{name} {listed((f'{angle:g}°' for angle in found), 6)}")
+    return " and ".join(parts)
+
+
+def _near(angles_deg: Floats, at_deg: float) -> NDArray[np.bool_]:
+    return np.abs((angles_deg - at_deg + 180) % 360 - 180) < _SAME_DEG
+
+
+def _only_cut(field: FarField) -> tuple[str, float]:
+    """The cut that the file holds, or of a whole sphere the turntable's plane."""
+    theta, phi = field.theta_deg, field.phi_deg
+    if np.ptp(theta) < _SAME_DEG:
+        return "theta", float(theta[0])
+    if (_near(phi, phi[0]) | _near(phi, phi[0] + 180)).all():
+        return "phi", float(phi[0] % 180)
+    return "theta", 90.0
+
+
+def _power(values: Complexes) -> float:
+    return float(np.sum(np.abs(values) ** 2))
+
+
+def _dominant(source: str, components: dict[str, Complexes]) -> str:
+    strongest, *others = sorted(components, key=lambda name: -_power(components[name]))
+    if others and _power(components[strongest]) < _DOMINANT * _power(components[others[0]]):
+        raise DataError(
+            f"{source}: in this cut neither polarisation is 10 dB above the other. Choose with "
+            "--polarisation theta, phi, x, y, rhcp or lhcp."
+        )
+    return strongest
+
+
+def _polarised(source: str, components: dict[str, Complexes], name: str, phi_rad: Floats) -> Complexes:
+    if name in components:
+        values = components[name]
+    elif len(components) < 2:
+        raise DataError(f"{source} has only the {listed(components)} component, which cannot give {name}.")
+    else:
+        cos, sin, half = np.cos(phi_rad), np.sin(phi_rad), np.sqrt(0.5)
+        # x and y are Ludwig's third definition; the hands are IEEE's, with exp(+jωt).
+        weights = {"x": (cos, -sin), "y": (sin, cos), "rhcp": (half, 1j * half), "lhcp": (half, -1j * half)}
+        of_theta, of_phi = weights[name]
+        values = of_theta * components["theta"] + of_phi * components["phi"]
+    if _power(values) <= 1e-12 * sum(map(_power, components.values())):
+        raise DataError(
+            f"{source}: the {name} polarisation is zero in this cut. Choose another, or another --cut."
+        )
+    return values
+
+
+def _once_each(
+    source: str, angle_deg: Floats, values: Complexes, lines: Lines
+) -> tuple[Floats, Complexes, Lines]:
+    """A solver's grid repeats its poles and its seam. Those are no repeated readings, and must agree."""
+    angle_deg = np.round((angle_deg + 180) % 360, 6) % 360 - 180
+    unique, first, inverse = np.unique(angle_deg, return_index=True, return_inverse=True)
+    difference = np.abs(values - values[first][inverse])
+    if difference.max() > 0.05 * np.abs(values).max():
+        worst = int(difference.argmax())
+        raise DataError(
+            f"{place(source, int(lines[worst]))}: this direction is also on line "
+            f"{lines[first[inverse[worst]]]}, with another value. Export one excitation and one variation "
+            "in each file."
+        )
+    return unique, values[first], lines[first]

@@ -1,0 +1,132 @@
+"""Finding files, putting them in order, and reading their bytes within the size limit."""
+
+import bz2
+import glob
+import gzip
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from processing.errors import DataError
+from processing.importers import limits
+from processing.importers.numerals import plain
+
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+}
+_SOLVERS = {".ffs", ".ffd", ".ffe", ".out", ".nout"}
+_TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npz"}
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, decompressed."""
+    try:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise too_large(str(path))
+        with path.open("rb") as file:
+            start = file.peek(8)
+            unpack = next((opener for mark, opener in _PACKED.items() if start.startswith(mark)), None)
+            stream, pieces, size = unpack(file) if unpack else file, [], 0
+            while piece := stream.read(2**22):
+                pieces.append(piece)
+                if (size := size + len(piece)) > limits.FILE_BYTES:
+                    raise too_large(str(path))
+    except (OSError, EOFError, lzma.LZMAError, zlib.error, MemoryError) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        raise DataError(
+            f"{path} cannot be decompressed: it is damaged or cut short. Copy it again."
+        ) from None
+    if not size:
+        raise DataError(f"{path} is empty.")
+    return b"".join(pieces)
+
+
+def too_large(source: str) -> DataError:
+    return DataError(
+        f"{source} holds more than {limits.FILE_BYTES // 2**20} MB, the limit for one file. "
+        "Split it, or export only the cut and the frequencies that you need."
+    )
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """Lines with their ends, a slice at a time: a list of them all would take ten times the text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**20) + 1 or len(text)
+        *whole, last = text[start:end].split("\n")
+        yield from (line + "\n" for line in whole)
+        if last:
+            yield last
+        start = end
+
+
+def unpacked(path: Path) -> Path:
+    """The name that a file had before it was compressed."""
+    return path.with_suffix("") if path.suffix.lower() in (".xz", ".gz", ".bz2") else path
+
+
+def extension(path: Path) -> str:
+    return unpacked(path).suffix.lower()
+
+
+def is_touchstone(path: Path) -> bool:
+    return re.fullmatch(r"\.s[0-9]+p|\.ts", extension(path)) is not None
+
+
+def natural_key(path: Path) -> list[str | int]:
+    """Puts [2] before [10]."""
+    parts = re.split(r"([0-9]{1,18})", plain(path.as_posix()))
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def expand(path: Path) -> list[tuple[Path, list[Path]]]:
+    """What a name stands for, in natural order, as (name, files). Only a Touchstone scan has several."""
+    if path.is_dir():
+        return _expand_folder(path)
+    if path.exists():
+        return [(path, [path])]
+    if not re.search(r"[*?]", str(path)):
+        raise DataError(f"{path} does not exist.")
+    # Brackets are no wildcard here: CST puts them round its port numbers.
+    found = _ordered(path, map(Path, glob.iglob(str(path).replace("[", "[[]"))))
+    if not found:
+        raise DataError(f"No file matches {path}.")
+    if len(found) > 1 and all(map(is_touchstone, found)):
+        return [(path, found)]
+    return [entry for match in found for entry in expand(match)]
+
+
+def _expand_folder(folder: Path, depth: int = 0) -> list[tuple[Path, list[Path]]]:
+    entries = _ordered(folder, folder.iterdir())
+    files = [entry for entry in entries if entry.is_file()]
+    if solved := [file for file in files if extension(file) in _SOLVERS]:
+        return [(file, [file]) for file in solved]
+    tables = [
+        (file, [file])
+        for file in files
+        if extension(file) in _TABLES and not re.match(r"readme|licen[cs]e|notes?\b", file.name.lower())
+    ]
+    networks = [file for file in files if is_touchstone(file)]
+    if len(networks) > len(tables):
+        return [(folder, networks)]
+    inner = [entry for entry in entries if entry.is_dir() and depth < 2 and not tables]
+    found = tables + [item for entry in inner for item in _expand_folder(entry, depth + 1)]
+    if not found and not depth:
+        raise DataError(f"The folder {folder} holds no table, Touchstone file or far field.")
+    return found
+
+
+def _ordered(name: Path, paths: Iterable[Path]) -> list[Path]:
+    found = []
+    for path in paths:
+        if not path.name.startswith((".", "~$")):  # what macOS and Excel leave beside a file
+            found.append(path)
+        if len(found) > limits.FILES:
+            raise DataError(f"{name} stands for more than {limits.FILES:,} files, the limit for an import.")
+    return sorted(found, key=natural_key)

@@ -1,0 +1,112 @@
+"""What a reader finds in one file, before it is known which element and layout that is."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processing.runfile import Kind
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Lines = NDArray[np.int64]
+
+
+class Length(NamedTuple):
+    value: float
+    unit: str  # "wl" or "mm"
+
+    def metres(self, wavelength_m: float) -> float:
+        return self.value * (wavelength_m if self.unit == "wl" else 1e-3)
+
+    def __str__(self) -> str:
+        return f"{self.value:.10g}{'λ' if self.unit == 'wl' else 'mm'}"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What the file itself says about a pattern; None where it is silent."""
+
+    frequency_hz: float | None = None
+    kind: Kind | None = None
+    element: int | None = None
+    part: int = 0  # tells apart the patterns of one file that carry no element number
+    layout: str | None = None
+    spacing: Length | None = None
+    position: tuple[Length, Length] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One pattern at one frequency, in the order of the file."""
+
+    source: str
+    labels: Labels
+    angle_deg: Floats
+    values: Complexes
+    lines: Lines  # of each reading; 0 in a file without lines
+    quantity: str = ""  # patterns that state different ones cannot share a run
+    own_origin: bool = False  # the phase refers to the element's position, not to the axis
+    conical: bool = False  # cut out of the array's plane, where positions no longer give the phase
+
+    def place(self, index: int = 0) -> str:
+        return place(self.source, int(self.lines[index]))
+
+
+@dataclass(frozen=True, eq=False)
+class FarField:
+    """A solver's field at one frequency, in its own spherical frame. An absent angle is NaN."""
+
+    source: str
+    labels: Labels
+    theta_deg: Floats
+    phi_deg: Floats
+    components: dict[str, Complexes]  # "theta", "phi" or both
+    lines: Lines
+    quantity: str = "field in volts"
+    origin_m: tuple[float, float, float] | None = (0.0, 0.0, 0.0)  # of the phase; None if unknown
+    origin_is_element: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    source: str
+    frequency_hz: Floats
+    s: Complexes  # [frequency, port, port]
+
+
+@dataclass
+class Contents:
+    format: str
+    traces: list[Trace] = field(default_factory=list)
+    fields: list[FarField] = field(default_factory=list)
+    network: Network | None = None
+    stated: dict[str, Any] = field(default_factory=dict)  # about the whole run: origin, range_m, …
+    titles: dict[str, str] = field(default_factory=dict)  # of a workbook's sheets, by source
+    notes: list[str] = field(default_factory=list)  # how the file was read
+    warnings: list[str] = field(default_factory=list)  # stored, and passed on by every result
+
+
+def place(source: str, line: int) -> str:
+    return f"{source}, line {line}" if line else source
+
+
+def shown(text: str) -> str:
+    """A cell as a message quotes it: short, and without control characters."""
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def listed(items: Any, most: int = 12) -> str:
+    names = [str(item) for item in items]
+    return ", ".join(names if len(names) <= most else [*names[: most - 1], "…", names[-1]])
+
+
+def count(number: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def hertz(frequency_hz: float) -> str:
+    scale, unit = (1e9, "GHz") if frequency_hz >= 1e9 else (1e6, "MHz")
+    return f"{frequency_hz / scale:.9g} {unit}"

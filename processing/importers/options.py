@@ -1,0 +1,218 @@
+"""The options of an import. Flags, keywords of `import_run` and keys of a manifest are the same set."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from processing.errors import DataError
+from processing.importers import limits
+from processing.importers.model import Length, shown
+from processing.importers.numerals import parse_frequency_hz, plain
+from processing.text import read_text
+
+_MANIFEST_BYTES = 4 * 2**20
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path | dict) else value
+
+
+def _split(value: Any) -> Any:
+    return re.split(r"[,;\s]+", value.strip()) if isinstance(value, str) else value
+
+
+def _word(value: Any) -> Any:
+    return plain(value) if isinstance(value, str) else value
+
+
+def _cut(value: Any) -> Any:
+    match = re.fullmatch(r"(theta|phi) *= *([+-]?[0-9]{1,3}(?:\.[0-9]+)?) *(?:deg|°)?", plain(str(value)))
+    if not match:
+        raise ValueError(f"{shown(str(value))} is not a cut; write it like theta=90 or phi=0")
+    return match[1], float(match[2])
+
+
+_Word = BeforeValidator(_word)
+_Frequency = Annotated[float, BeforeValidator(parse_frequency_hz)]
+_Positive = Annotated[float, Field(gt=0, lt=1e9)]
+_Coordinate = Annotated[float, Field(gt=-1e9, lt=1e9)]
+
+
+class Reading(BaseModel):
+    """How to read a file. A manifest may set these for all files, for a layout, or for one file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    columns: dict[str, str] = {}
+    where: dict[str, str] = {}
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Annotated[Literal["point", "comma"] | None, _Word] = None
+    angle_unit: Annotated[Literal["deg", "rad"] | None, _Word] = None
+    phase_unit: Annotated[Literal["deg", "rad"] | None, _Word] = None
+    level_unit: Annotated[Literal["db", "linear", "power"] | None, _Word] = None
+    repeats: Annotated[Literal["average", "first", "last"] | None, _Word] = None
+    parameter: Annotated[list[Annotated[str, _Word]], BeforeValidator(_split)] = []
+    ports: Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(_split)] = []
+    angle_step_deg: _Positive | None = None
+    angle_offset_deg: Annotated[float, Field(ge=-360, le=360)] = 0.0
+    reverse: bool = False
+    conjugate: bool = False
+    cut: Annotated[tuple[str, float], BeforeValidator(_cut)] | None = None
+    polarisation: Annotated[Literal["theta", "phi", "x", "y", "rhcp", "lhcp"] | None, _Word] = None
+    phase_origin: Annotated[Literal["common", "element"] | None, _Word] = None
+
+    def under(self, outer: "Reading") -> "Reading":
+        """These options, with the outer ones where they are silent."""
+        chosen = {
+            key: getattr(self if key in self.model_fields_set else outer, key) for key in Reading.model_fields
+        }
+        return Reading.model_construct(**chosen)
+
+
+class File(Reading):
+    file: Path
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+
+_Files = Annotated[list[File], BeforeValidator(_as_list)]
+
+
+class Group(Reading):
+    """The files of one layout, and where its elements stand."""
+
+    name: Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")] | None = None
+    spacing_wl: _Positive | None = None
+    spacing_mm: _Positive | None = None
+    positions_wl: list[tuple[_Coordinate, _Coordinate]] = Field([], max_length=limits.ELEMENTS)
+    positions_mm: list[tuple[_Coordinate, _Coordinate]] = Field([], max_length=limits.ELEMENTS)
+    files: _Files = []
+    isolated: _Files = []
+    embedded: _Files = []
+    sparameters: _Files = []
+
+    @model_validator(mode="after")
+    def _one_geometry(self) -> Self:
+        if sum(map(bool, (self.spacing_wl, self.spacing_mm, self.positions_wl, self.positions_mm))) > 1:
+            raise ValueError("give only one of spacing_wl, spacing_mm, positions_wl and positions_mm")
+        return self
+
+    @property
+    def spacing(self) -> Length | None:
+        if self.spacing_mm:
+            return Length(self.spacing_mm, "mm")
+        return Length(self.spacing_wl, "wl") if self.spacing_wl else None
+
+    @property
+    def positions(self) -> list[tuple[Length, Length]]:
+        unit = "wl" if self.positions_wl else "mm"
+        return [(Length(x, unit), Length(y, unit)) for x, y in self.positions_wl or self.positions_mm]
+
+
+class Options(Group):
+    layout: Annotated[list[Group], BeforeValidator(_as_list)] = []
+    centre: _Files = []
+    ideal: bool = False
+    reflection: _Files = []
+    frequency: _Frequency | None = None
+    design_frequency: _Frequency | None = None
+    range_m: _Positive | None = None
+    placement_mm: Annotated[float, Field(ge=0, le=1000)] | None = None
+    reconnection_deg: Annotated[float, Field(ge=0, le=180)] | None = None
+    simulated: bool = False
+
+    @model_validator(mode="after")
+    def _one_stand_in(self) -> Self:
+        if self.ideal and self.centre:
+            raise ValueError("give either a centre pattern or ideal point sources, not both")
+        return self
+
+
+_FILE_KEYS = ("files", "isolated", "embedded", "sparameters", "centre", "reflection")
+_G = TypeVar("_G", bound=Group)
+
+
+def load_options(manifest: Path | None, given: dict[str, Any]) -> tuple[Options, str]:
+    """The manifest's options with `given` on top, and the manifest's text."""
+    given = {key: value for key, value in given.items() if value is not None}
+    typed = _validate(given, lambda key: f"--{key.replace('_', '-')}" if key else "The options")
+    if manifest is None:
+        return typed, ""
+    if manifest.stat().st_size > _MANIFEST_BYTES:
+        raise DataError(f"{manifest} is larger than 4 MB, the limit for a manifest.")
+    text = read_text(manifest, typed.encoding)
+    table = _parse(manifest, text)
+    written = _validate(table, lambda key: f"{manifest}{_line_of(key, text)}")
+    written = _anchor(written, manifest.parent)
+    changes = {key: getattr(typed, key) for key in typed.model_fields_set}
+    for key in _FILE_KEYS:
+        changes[key] = getattr(written, key) + getattr(typed, key)
+    changes["layout"] = [_anchor(group, manifest.parent) for group in written.layout] + typed.layout
+    merged = written.model_copy(update=changes)
+    if merged.ideal and merged.centre:
+        raise DataError(f"{manifest}: give either a centre pattern or ideal point sources, not both.")
+    return merged, text
+
+
+def _parse(manifest: Path, text: str) -> dict[str, Any]:
+    # In a path "data\new.csv" is valid TOML, but never what was meant.
+    for number, line in enumerate(text.split("\n"), 1):
+        if re.match(r"""[^#'"]*(?:"[^"\\]*"[^#'"]*)*"(?:[^"\\]|\\[\\"])*\\[^\\"]""", line[:2000]):
+            raise DataError(
+                f"{manifest}, line {number}: a backslash between double quotes is an escape in TOML. "
+                "Write the path with / or between 'single quotes'."
+            )
+    try:
+        return tomllib.loads(re.sub(r"(?m)^[\u3000\xa0 \t]+|[\u3000\xa0 \t]+$", "", text))
+    except (ValueError, RecursionError) as error:
+        hint = 'Text goes between straight quotes: key = "value".'
+        raise DataError(f"{manifest} is not valid TOML: {error}. {hint}") from None
+
+
+def _validate(table: dict[str, Any], where: Callable[[str], str]) -> Options:
+    try:
+        return Options.model_validate(table)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        keys = [part for part in error["loc"] if isinstance(part, str) and "[" not in part]
+        key = keys[-1] if keys else ""
+        if error["type"] != "extra_forbidden":
+            raise DataError(f"{where(key)}: {error['msg'].removeprefix('Value error, ')}.") from None
+        if key in Options.model_fields:
+            raise DataError(
+                f"{where(key)}: this key belongs at the top, above the first [[layout]]."
+            ) from None
+        close = difflib.get_close_matches(key.lower(), [*Options.model_fields, "file"], 1)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise DataError(f"{where(key)}: unknown key.{hint}") from None
+
+
+def _line_of(key: str, text: str) -> str:
+    if not key:
+        return ""
+    found = [
+        n for n, line in enumerate(text.split("\n"), 1) if re.search(rf"\b{re.escape(key)}\s*[=\]]", line)
+    ]
+    return (f", line {found[0]}" if len(found) == 1 else "") + f", {shown(key)}"
+
+
+def _anchor(group: _G, folder: Path) -> _G:
+    """A manifest's paths start from its own folder, and may have been typed on Windows."""
+    changes = {
+        key: [
+            entry.model_copy(update={"file": folder / str(entry.file).replace("\\", "/")})
+            for entry in getattr(group, key)
+        ]
+        for key in _FILE_KEYS
+        if hasattr(group, key)
+    }
+    return group.model_copy(update=changes)

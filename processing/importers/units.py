@@ -1,0 +1,75 @@
+"""Degrees or radians, decibels or volts: taken from the name or the flag, and checked against the values."""
+
+import math
+
+import numpy as np
+
+from processing.errors import DataError
+from processing.importers.model import Floats
+
+_TURN_RAD = 2 * math.pi + 0.02
+_VOLTS = {"mv": 1e-3, "uv": 1e-6}
+
+
+def _range(values: Floats) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+
+
+def angles_deg(where: str, values: Floats, named: str | None, flag: str | None) -> Floats:
+    """`where` names the file, the line and the column; `named` is the unit in the column's name."""
+    low, high = _range(values)
+    small = 0 < max(-low, high) <= _TURN_RAD and high > low
+    spread = f"{where} runs from {low:.6g} to {high:.6g}"
+    choice = "Pass --angle-unit rad or --angle-unit deg."
+    if flag is None and small and named != "rad":
+        doubt = "which looks like radians although its name says degrees" if named == "deg" else None
+        raise DataError(f"{spread}, {doubt or 'and does not say whether in radians or degrees'}. {choice}")
+    if flag is None and named == "rad" and high - low > 4 * _TURN_RAD:
+        raise DataError(f"{spread}, which looks like degrees although its name says radians. {choice}")
+    return np.degrees(values) if (flag or named) == "rad" else values
+
+
+def phases_rad(
+    where: str, values: Floats, named: str | None, flag: str | None, *, all_values: Floats
+) -> Floats:
+    """`all_values` are the phases of the whole file: one element on the axis may have hardly any."""
+    low, high = _range(all_values)
+    largest = max(-low, high)
+    spread = f"{where} runs from {low:.6g} to {high:.6g}"
+    choice = "Pass --phase-unit rad or --phase-unit deg."
+    if flag is None and named not in ("deg", "rad") and largest < 90:
+        raise DataError(f"{spread}, and does not say whether in radians or degrees. {choice}")
+    # Radians wrap at π or 2π. In degrees, so narrow a range would hardly end just there.
+    fills_turn = largest <= _TURN_RAD and (
+        high - low > 6 and min(abs(largest - math.pi), _TURN_RAD - largest) < 0.1
+    )
+    if flag is None and named == "deg" and fills_turn:
+        raise DataError(f"{spread}, which looks like radians although its name says degrees. {choice}")
+    if flag is None and named == "rad" and 170 < largest <= 360 and high - low <= 360:
+        raise DataError(f"{spread}, which looks like degrees although its name says radians. {choice}")
+    return values if (flag or named) == "rad" else np.radians(values)
+
+
+def amplitudes(where: str, values: Floats, named: str | None, flag: str | None) -> Floats:
+    low, high = _range(values)
+    spread = f"{where} runs from {low:.6g} to {high:.6g}"
+    choice = "Pass --level-unit db, linear (a voltage) or power."
+    unit = flag or {"db": "db", "power": "power", "linear": "linear", "mv": "linear", "uv": "linear"}.get(
+        named or ""
+    )
+    if unit is None and low >= 0:
+        raise DataError(f"{spread}, and does not say whether in decibels or linear. {choice}")
+    if unit in ("linear", "power") and low < 0:
+        raise DataError(f"{spread}, but a linear magnitude is never negative. {choice}")
+    if unit == "linear":
+        return values * volts(named)
+    if unit == "power":
+        return np.sqrt(values)
+    if high > 400:
+        raise DataError(f"{spread}, which cannot be decibels. {choice}")
+    return 10 ** (values / 20)
+
+
+def volts(unit: str | None) -> float:
+    return _VOLTS.get(unit or "", 1.0)
