@@ -170,7 +170,7 @@ class Evidence:
     def corrections(self) -> dict[tuple[int, int], bool]:
         """Whether a calibration applied, by scan and attempt."""
         logged = (event.data for event in self.run.events("correction"))
-        return {(data["scan"], data["attempt"]): data["correction"] == "on" for data in logged}
+        return {(data["scan"], data["attempt"]): data["correction"] is True for data in logged}
 
     @cached_property
     def _verdicts(self) -> list[dict]:
@@ -202,7 +202,7 @@ class Evidence:
 
 
 def _scatter(blocks: list[Complex]) -> float | None:
-    steps = np.concatenate([np.diff(block) for block in blocks] or [np.empty(0)])
+    steps = np.concatenate([np.diff(block) for block in blocks] or [np.empty(0, complex)])
     return rms(steps) / math.sqrt(2) if len(steps) >= 7 else None
 
 

@@ -129,14 +129,14 @@ def _geometry(row: Row) -> Finding | None:
 
     redo, layout = [cut.scan.number], evidence.run.layout(cut.scan.layout or "")
     words = {"element": cut.element, "planned": place(cut.planned_m), "layout": layout.name}
-    causes = [(float(misfit(positions, -angle)), mistake("reversed-table", redo))]
+    causes = [(float(misfit(positions, -angle)), mistake("table-reversed", redo))]
     for other in evidence.run.layouts:
         if other is not layout and np.isfinite(places := evidence.positions(other)).all():
             finding = mistake("wrong-spacing:layout", redo, found=other.name, **words)
             causes.append((float(misfit(places[:, None], angle)), finding))
     gearing, left = fits.best_factor(lambda by: misfit(positions, by[:, None] * angle), 0.2, 4.2)
     if abs(gearing - 1) > 0.01:
-        causes.append((left, mistake("wrong-gearing", redo, turn=360 * gearing)))
+        causes.append((left, mistake("table-gearing", redo, turn=360 * gearing)))
     scale, left = fits.best_factor(lambda by: misfit(by[:, None, None] * positions, angle), 0.3, 3.2)
     if abs(scale - 1) * np.abs(positions).max() > 2 * evidence.position_m:
         key, spacing_wl = (

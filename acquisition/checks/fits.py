@@ -93,7 +93,7 @@ def fit_mix(patterns: Complex, values: Complex, ridge: float = 1e-6, own: int = 
     weights = np.linalg.solve(gram + power * penalty, (patterns.conj() @ values)[..., None])[..., 0]
     left = values - (weights[..., None, :] @ patterns)[..., 0, :]
     freedom = max(points - count - spent, 0.5) / points
-    return Mix(weights, np.sqrt(np.mean(np.abs(left) ** 2, axis=-1) / freedom) / rms(values))
+    return Mix(weights.astype(complex), np.sqrt(np.mean(np.abs(left) ** 2, axis=-1) / freedom) / rms(values))
 
 
 def best_factor(misfit_of: Callable[[Real], Real], low: float, high: float) -> tuple[float, float]:

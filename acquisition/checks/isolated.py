@@ -83,7 +83,7 @@ def _explain(evidence: Evidence, cut: Cut, model: Cut | None) -> Finding | None:
 
             gearing, misfit = fits.best_factor(geared, 0.2, 4.2)
             if abs(gearing - 1) > 0.01 and misfit < min(0.4 * best.misfit, math.hypot(_ROUND, noise)):
-                causes.append((misfit, mistake("wrong-gearing", redo, turn=360 * gearing)))
+                causes.append((misfit, mistake("table-gearing", redo, turn=360 * gearing)))
         misfit, neighbour_m = _neighbours(evidence, cut, shape)
         if misfit < min(0.55 * best.misfit, math.hypot(_ROUND, noise)):
             finding = mistake("neighbours-left", redo, element=cut.element, found=place(neighbour_m))
@@ -92,7 +92,7 @@ def _explain(evidence: Evidence, cut: Cut, model: Cut | None) -> Finding | None:
             backwards = shape_at(-cut.angle) * wave.at(cut.planned_m, -cut.angle)
             misfit = float(fit_mix(backwards[None], cut.values).misfit)
             if misfit < min(0.4 * best.misfit, math.hypot(_ROUND, noise)) and model.element == cut.element:
-                causes.append((misfit, mistake("reversed-table", redo)))
+                causes.append((misfit, mistake("table-reversed", redo)))
     if causes:
         return min(causes, key=lambda cause: cause[0])[1]
     if best.misfit < math.hypot(_ROUND, noise):
@@ -159,7 +159,7 @@ def _name_place(evidence: Evidence, cut: Cut, found_m: complex) -> Finding:
         if slot != cut.element - 1 and matches(slots[slot]):
             return mistake("mirrored" if mirrored else "wrong-slot", redo, found=slot + 1, **words)
         if mirrored:
-            return mistake("reversed-table", redo)
+            return mistake("table-reversed", redo)
         for layout in evidence.run.layouts:
             if layout.name != name and matches(evidence.positions(layout)[cut.element - 1]):
                 return mistake("wrong-spacing:layout", redo, found=layout.name, layout=name, **words)

@@ -9,7 +9,8 @@ from acquisition.findings import Finding
 CATALOGUE = {
     "unreadable": (
         "Most readings are missing or not numbers. Look for an error on the analyzer, then redo.",
-        "測定値の大半が欠けているか、数値ではありません。アナライザのエラー表示を確認して再測定してください。",
+        "測定値の大半が欠けているか、数値ではありません。"
+        "アナライザのエラー表示を確認して再測定してください。",
     ),
     "unjudged": (
         "The data could not be checked ({reason}). Look at the mount yourself before going on.",
@@ -17,7 +18,8 @@ CATALOGUE = {
     ),
     "no-signal": (
         "There is no signal from element {element}. Check that its cable is on, and the source's too.",
-        "素子{element}から信号が来ていません。素子と送信アンテナのケーブルがつながっているか確認してください。",
+        "素子{element}から信号が来ていません。"
+        "素子と送信アンテナのケーブルがつながっているか確認してください。",
     ),
     "no-signal:path": (
         "There is no signal through path {element}. Check that its cable is on element 1, "
@@ -36,7 +38,8 @@ CATALOGUE = {
     "loose-connector:step": (
         "Scan {scan} (element {element}) is off by {db:+.1f} dB and {deg:+.0f}° against the layout's other "
         "scans. A connector was probably loose, or the cable bent: check both.",
-        "スキャン{scan}（素子{element}）が、同じ配置の他のスキャンに対して{db:+.1f} dB、{deg:+.0f}°ずれています。"
+        "スキャン{scan}（素子{element}）が、同じ配置の他のスキャンに対して{db:+.1f} dB、"
+        "{deg:+.0f}°ずれています。"
         "コネクタの緩みかケーブルの曲がりが疑われます。両方を確認してください。",
     ),
     "low-level": (
@@ -49,11 +52,13 @@ CATALOGUE = {
         "Scan {scan} (element {element}) is {db:.1f} dB weaker than another element's. Look for a loose "
         "connector. If the elements really differ, set checks.equal_elements = false.",
         "スキャン{scan}（素子{element}）のレベルが他の素子より{db:.1f} dB低くなっています。"
-        "コネクタの緩みを確認してください。もともと特性の異なる素子なら checks.equal_elements = false にしてください。",
+        "コネクタの緩みを確認してください。"
+        "もともと特性の異なる素子なら checks.equal_elements = false にしてください。",
     ),
     "wrong-slot": (
         "This looks like slot {found}, not slot {element}. Move element {element} to {planned}.",
-        "スロット{element}ではなくスロット{found}に付いているようです。素子{element}を {planned} に移してください。",
+        "スロット{element}ではなくスロット{found}に付いているようです。"
+        "素子{element}を {planned} に移してください。",
     ),
     "mirrored": (
         "This looks like slot {found}, not slot {element}. If element {element} does stand at {planned}, "
@@ -67,10 +72,11 @@ CATALOGUE = {
         "素子{element}のケーブルが素子{found}につながっているようです。接続が正しければ、"
         "回転台の向きが逆です。角度が増えるとき、上から見て時計回りが正しい向きです（turntable.direction）。",
     ),
-    "reversed-table": (
+    "table-reversed": (
         "The table seems to turn the wrong way: rising angles are clockwise from above "
         "(turntable.direction).",
-        "回転台の向きが逆のようです。角度が増えるとき、上から見て時計回りが正しい向きです（turntable.direction）。",
+        "回転台の向きが逆のようです。角度が増えるとき、"
+        "上から見て時計回りが正しい向きです（turntable.direction）。",
     ),
     "wrong-spacing": (
         "This looks like a spacing of {found_wl:.3g}λ, not {planned_wl:.3g}λ. "
@@ -91,7 +97,8 @@ CATALOGUE = {
         "Element {element} seems to stand at {found}, {mm:.1f} mm from {planned}. "
         "If it sits well in its slot, check that the mount is centred and square to the table's 0° mark.",
         "素子{element}は {found} にあるようで、正しい位置 {planned} から{mm:.1f} mmずれています。"
-        "スロットに正しく入っているなら、台座の中心と向きが回転台の軸と0°の印に合っているか確認してください。",
+        "スロットに正しく入っているなら、"
+        "台座の中心と向きが回転台の軸と0°の印に合っているか確認してください。",
     ),
     "against": (
         " This is judged against scan {scan}, which may be the wrong one instead.",
@@ -117,28 +124,29 @@ CATALOGUE = {
         "スキャン{scans}で、素子{found}に終端器が付いていなかったか、素子自体がなかったようです。"
         "50 Ω終端器を付けて取り付けてください。",
     ),
-    "stalled-table": (
+    "table-stalled": (
         "The signal does not change with the angle, so the table seems not to turn. "
         "Check the motor's power, the coupling and for a caught cable; then check the 0° mark.",
         "角度を変えても信号が変化せず、回転台が回っていないようです。"
         "モーターの電源、カップリング、ケーブルの引っ掛かりを確認し、0°の印も確かめてください。",
     ),
-    "stalled-table:late": (
+    "table-stalled:late": (
         "The signal stops changing at about {deg:.0f}°, so the table seems to have stalled there. "
         "Look for a caught cable; then bring the table back to its 0° mark.",
         "{deg:.0f}°付近から信号が変化せず、回転台がそこで止まったようです。"
         "ケーブルの引っ掛かりを確認し、回転台を0°の印に合わせ直してください。",
     ),
-    "wrong-gearing": (
+    "table-gearing": (
         "The table seems to turn {turn:.0f}° when told 360°. Check turntable.gearing, "
         "and that nothing slips.",
         "360°の指令に対して、回転台が{turn:.0f}°回っているようです。"
         "turntable.gearing の設定と、滑りがないかを確認してください。",
     ),
-    "wrong-gearing:seam": (
+    "table-gearing:seam": (
         "The pattern does not end where it began, though the signal was steady. The table probably "
         "does not turn a full 360°: check turntable.gearing, and that nothing slips.",
-        "信号は安定しているのに、パターンの始点と終点がつながりません。回転台がちょうど360°回っていないようです。"
+        "信号は安定しているのに、パターンの始点と終点がつながりません。"
+        "回転台がちょうど360°回っていないようです。"
         "turntable.gearing の設定と、滑りがないかを確認してください。",
     ),
     "misfit": (
@@ -157,31 +165,37 @@ CATALOGUE = {
         "The signal is {snr_db:.0f} dB above the noise, but layout {layout} has cond(F) = {condition:.3g} "
         "and needs {needed_db:.0f} dB. Check the connectors; then raise the power, narrow the IF bandwidth "
         "or average.",
-        "SN比は{snr_db:.0f} dBですが、配置{layout}は cond(F) = {condition:.3g} のため{needed_db:.0f} dB必要です。"
+        "SN比は{snr_db:.0f} dBですが、"
+        "配置{layout}は cond(F) = {condition:.3g} のため{needed_db:.0f} dB必要です。"
         "コネクタを確認したうえで、出力を上げるか、IF帯域幅を狭めるか、平均化してください。",
     ),
     "weak-signal:hopeless": (
         "No signal is strong enough for layout {layout}: at these angles its elements cannot be told apart "
         "(cond(F) is over 100,000). Use a wider spacing, fewer elements, or more angles.",
-        "配置{layout}は、この測定角度では素子を区別できず、信号を強くしても C が求まりません（cond(F) が10万超）。"
+        "配置{layout}は、この測定角度では素子を区別できず、"
+        "信号を強くしても C が求まりません（cond(F) が10万超）。"
         "間隔を広げるか、素子を減らすか、測定角度を増やしてください。",
     ),
     "ripple": (
-        "The level of element {element} varies by {db:.1f} dB round the turn (limit {limit:g} dB). Check that "
+        "The level of element {element} varies by {db:.1f} dB round the turn (limit {limit:g} dB). "
+        "Check that "
         "it is upright, with nothing near it. For directional elements, set checks.omnidirectional = false.",
         "素子{element}のレベルが1回転で{db:.1f} dB変動しています（上限{limit:g} dB）。素子の傾きや、"
-        "近くに物がないか確認してください。指向性のある素子なら checks.omnidirectional = false にしてください。",
+        "近くに物がないか確認してください。"
+        "指向性のある素子なら checks.omnidirectional = false にしてください。",
     ),
     "peaks": (
         "The peak of element {element} is {db:.2f} dB below that of element {found} (limit {limit:g} dB). "
         "Check its connector. If the elements really differ, set checks.equal_elements = false.",
         "素子{element}のピークが素子{found}より{db:.2f} dB低くなっています（上限{limit:g} dB）。"
-        "コネクタを確認してください。もともと特性の異なる素子なら checks.equal_elements = false にしてください。",
+        "コネクタを確認してください。"
+        "もともと特性の異なる素子なら checks.equal_elements = false にしてください。",
     ),
     "off-centre": (
         "The whole array is {mm:.1f} mm off the table's axis ({found}). "
         "Centre the mount before the next layout.",
-        "アレー全体が回転軸から{mm:.1f} mmずれています（{found}）。次の配置の前に台座の中心を合わせてください。",
+        "アレー全体が回転軸から{mm:.1f} mmずれています（{found}）。"
+        "次の配置の前に台座の中心を合わせてください。",
     ),
     "calibration": (
         "These S-parameters show gain, or differ by direction, which antennas cannot. "

@@ -47,7 +47,7 @@ def stalled(evidence: Evidence, cut: Cut) -> Finding | None:
     else:  # on the axis, only the neighbours make the pattern
         swing = 0.1 if np.abs(positions).max() < 2 * evidence.wave.wavelength_m else 0.0
     if np.std(cut.values) < quiet < 0.3 * swing * cut.level:
-        return mistake("stalled-table", [cut.scan.number])
+        return mistake("table-stalled", [cut.scan.number])
 
     # The rms about their mean of the last 1, 2, 3, ... readings.
     back = cut.values[::-1] - cut.values[-1]
@@ -60,7 +60,7 @@ def stalled(evidence: Evidence, cut: Cut) -> Finding | None:
         # A table that is merely slow, or an element nearer the axis, has no such kink.
         before = cut.values[-2 * still : -still]
         if len(before) and rms(before - cut.values[tail].mean()) > 4 * quiet and _halves_agree(cut, still):
-            return mistake("stalled-table:late", [cut.scan.number], deg=math.degrees(cut.angle[-still]))
+            return mistake("table-stalled:late", [cut.scan.number], deg=math.degrees(cut.angle[-still]))
     return None
 
 
@@ -91,7 +91,7 @@ def seam(cut: Cut) -> complex:
 def open_circle(cut: Cut) -> Finding | None:
     """With the drift measured and taken out, a step at the seam is the table's."""
     if cut.drift is not None and abs(seam(cut)) > 0.1 + abs(cut.drift):
-        return mistake("wrong-gearing:seam", [cut.scan.number])
+        return mistake("table-gearing:seam", [cut.scan.number])
     return None
 
 
