@@ -1,0 +1,1 @@
+"""The browser console: a subscriber and a technician of the engine, served over HTTP."""

@@ -1,0 +1,62 @@
+"""What the pages show, as numbered changes. The engine only ever writes here, so no client can hold it up."""
+
+import secrets
+import threading
+from bisect import bisect_right
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+from acquisition.events import PointTaken
+
+
+class Update(NamedTuple):
+    revision: int
+    entries: list[tuple[str, Any]]  # oldest change first
+    points: list[PointTaken]
+
+
+class Feed:
+    """Values are never changed once put, so they can be encoded outside the lock."""
+
+    def __init__(self) -> None:
+        self.session = secrets.token_hex(8)  # tells a page that the console has been restarted
+        self._lock = threading.Lock()
+        self._revision = 0
+        self._entries: dict[str, tuple[int, Any]] = {}  # in the order of their last change
+        self._points: list[tuple[int, PointTaken]] = []
+
+    def get(self, key: str) -> Any:
+        with self._lock:
+            return self._entries.get(key, (0, None))[1]
+
+    def put(self, key: str, value: Any) -> None:
+        with self._lock:
+            self._put(key, value)
+
+    def amend(self, key: str, **fields: Any) -> None:
+        with self._lock:
+            self._put(key, self._entries[key][1] | fields)
+
+    def begin_trace(self, scan: int, resumed: bool) -> None:
+        """Only one scan's points are kept. With `resumed`, earlier ones are in the run file."""
+        with self._lock:
+            self._points = []
+            self._put("trace", {"id": self._revision, "scan": scan, "resumed": resumed})
+
+    def add_point(self, point: PointTaken) -> None:
+        with self._lock:
+            self._revision += 1
+            self._points.append((self._revision, point))
+
+    def since(self, revision: int) -> Update:
+        with self._lock:
+            newer = takewhile(lambda item: item[1][0] > revision, reversed(self._entries.items()))
+            entries = [(key, value) for key, (_, value) in newer]
+            points = self._points[bisect_right(self._points, revision, key=lambda item: item[0]) :]
+            latest = self._revision
+        return Update(latest, entries[::-1], [point for _, point in points])
+
+    def _put(self, key: str, value: Any) -> None:
+        self._revision += 1
+        self._entries.pop(key, None)
+        self._entries[key] = (self._revision, value)

@@ -1,0 +1,101 @@
+"""The command from start to end: open the campaign, say where the pages are, and work until interrupted."""
+
+import signal
+import sys
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import segno
+
+from acquisition.campaign import resume_campaign, start_campaign, stored_config
+from acquisition.config import Config, read_config
+from acquisition.console.access import Access
+from acquisition.console.server import listen, serving
+from acquisition.console.session import Session
+from acquisition.engine import Engine
+from acquisition.errors import UsageError
+from processing.runfile import open_run
+
+DEFAULT_PACE = 30.0  # the paper's 720-point scan then takes about a quarter of a minute
+
+
+def launch(
+    config_path: Path | None, path: Path, host: str, port: int, pace: float | None, browser: bool
+) -> None:
+    campaign, pace = _campaign(config_path, path, pace)
+    # The port comes first, so that a taken one leaves no empty run behind.
+    with listen(host, port) as listener, campaign as engine:
+        access = Access.at(host, *listener.getsockname()[:2])
+        session = Session(engine, pace, access.link("/technician") if access.token else None)
+        with serving(session, listener, access), _on_signals(session.quit):
+            announce(access, engine)
+            if browser:  # a text browser would not return
+                threading.Thread(target=webbrowser.open, args=(access.link(),), daemon=True).start()
+            session.work()
+    if session.phase == "complete":
+        print(f"{path} is complete. For its matrices: couplab process {path}", file=sys.stderr)
+    else:
+        print(f"Every reading is in {path}. To go on: couplab console -o {path}", file=sys.stderr)
+
+
+def announce(access: Access, engine: Engine) -> None:
+    print(f"Operator:   {access.link()}\nTechnician: {access.link('/technician')}")
+    if access.token:
+        segno.make_qr(access.link("/technician")).terminal(compact=True, border=2)
+    sys.stdout.flush()
+    remarks = [
+        "The instruments are simulated." if engine.simulated else "",
+        "Whoever has the link can move the table." if access.token else "For a tablet, give --host.",
+        "Press Start in the operator's view. Ctrl-C here stops the table and closes the console.",
+    ]
+    print(*filter(None, remarks), sep="\n", file=sys.stderr)
+
+
+def _campaign(
+    config_path: Path | None, path: Path, pace: float | None
+) -> tuple[AbstractContextManager[Engine], float | None]:
+    config, text = read_config(config_path) if config_path else (None, "")
+    if not path.exists():
+        if not config:
+            raise UsageError(
+                f"There is no run {path} to resume. To start one: couplab console CONFIG -o {path}"
+            )
+        pace = _pace(config, pace)
+        return start_campaign(config, path, text, pace), pace
+    with open_run(path) as run:
+        stored, names = stored_config(run), {layout.name for layout in run.layouts}
+    if config and not names <= {layout.name for layout in config.layouts}:
+        raise UsageError(
+            f"{path} exists, and holds layouts that {config_path} lacks. "
+            "Give -o a new name to start a run, or leave the config out to resume this one."
+        )
+    pace = _pace(config or stored, pace)
+    print(f"Resuming {path}.", file=sys.stderr)
+    return resume_campaign(path, pace, config=config), pace
+
+
+def _pace(config: Config, asked: float | None) -> float | None:
+    if config.simulation and not config.simulation.real_clock:
+        return asked or config.simulation.pace or DEFAULT_PACE
+    if asked:
+        raise UsageError("--pace is for the in-process simulation; this campaign runs in real time.")
+    return None
+
+
+@contextmanager
+def _on_signals(leave: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, a kill and a closed terminal all end with the table stopped."""
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    before: dict[int, Any] = {}
+    for number in (getattr(signal, name) for name in names):
+        if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            before[number] = signal.signal(number, lambda *_: leave())
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,155 @@
+"""The pages, and the internal routes that they use. None of them waits for the engine."""
+
+import io
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+import segno
+from pydantic import BaseModel, Field, ValidationError
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from acquisition.console import describe
+from acquisition.console.access import Access, Guard
+from acquisition.console.desk import Refused
+from acquisition.console.session import Session
+from acquisition.prompts import MAX_NOTE_CHARACTERS, Answer, Choice
+from processing.errors import DataError
+
+MAX_BODY_BYTES = 200_000  # room to name every scan of the largest plan
+MAX_JOG_DEG = 30.0
+
+# Not `mimetypes`: on Windows that asks the registry, which often calls a script text/plain.
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_PAGES = {"/": "operator.html", "/technician": "technician.html"}
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+
+
+class _Action(BaseModel):
+    session: str
+
+
+class _Answer(_Action):
+    prompt: int
+    choice: Literal["confirm", "accept", "redo", "jog", "pause"]
+    scans: tuple[int, ...] = ()
+    by_deg: Annotated[float, Field(ge=-MAX_JOG_DEG, le=MAX_JOG_DEG)] = 0.0
+
+
+class _Redo(_Action):
+    scans: tuple[int, ...]
+
+
+class _Note(_Action):
+    text: Annotated[str, Field(min_length=1, max_length=MAX_NOTE_CHARACTERS)]
+
+
+_Body = TypeVar("_Body", bound=_Action)
+
+
+def make_app(session: Session, access: Access) -> ASGIApp:
+    feed, analysis = session.feed, session.analysis
+
+    def action(name: str, model: type[_Body], carry_out: Callable[[_Body], None]) -> Route:
+        async def endpoint(request: Request) -> Response:
+            body = await _read(request, model)
+            if body.session != feed.session:
+                raise Refused("This page is from before the console was restarted. Reload it.")
+            carry_out(body)
+            return JSONResponse({})
+
+        return Route(f"/api/{name}", endpoint, methods=["POST"])
+
+    def answer(body: _Answer) -> None:
+        session.answer(body.prompt, Answer(Choice(body.choice), scans=body.scans, by_deg=body.by_deg))
+
+    async def stop(_: Request) -> Response:
+        """Reads no body and takes no worker thread, and a page of any age may ask."""
+        session.stop()
+        return JSONResponse({})
+
+    async def state(request: Request) -> Response:
+        since = request.query_params.get("since", "0")
+        if not (since.isdecimal() and len(since) < 20):
+            raise HTTPException(400, "since must be a revision number.")
+        revision, entries, points = feed.since(int(since))
+        if request.query_params.get("points") == "false":
+            points = []
+        values = np.array([point.values for point in points])
+        rows = describe.rows([point.index for point in points], [point.angle_deg for point in points], values)
+        return JSONResponse(
+            {"session": feed.session, "revision": revision, "entries": entries, "points": rows}
+        )
+
+    def stored_scan(request: Request) -> Response:
+        return JSONResponse(analysis.stored_rows(request.path_params["number"]))
+
+    def report(_: Request) -> Response:
+        if feed.get("report")["state"] != "ready" or not analysis.report_path.is_file():
+            raise HTTPException(404, "There is no report yet. Write one from the operator's view.")
+        return FileResponse(analysis.report_path, headers={"Content-Security-Policy": _REPORT_POLICY})
+
+    routes = [
+        Route("/api/stop", stop, methods=["POST"]),
+        Route("/api/state", state),
+        Route("/api/scans/{number:int}", stored_scan),
+        Route("/report", report),
+        action("start", _Action, lambda _: session.start()),
+        action("pause", _Action, lambda _: session.pause()),
+        action("report", _Action, lambda _: analysis.write_report()),
+        action("answer", _Answer, answer),
+        action("redo", _Redo, lambda body: session.redo(body.scans)),
+        action("note", _Note, lambda body: session.note(body.text)),
+        _fixed("/api/qr.svg", _qr_svg(access.link("/technician")), "svg"),
+        *_static_routes(),
+    ]
+    handlers: dict[Any, Any] = {Refused: _refuse, DataError: _refuse, ClientDisconnect: _refuse}
+    return Guard(Starlette(routes=routes, exception_handlers=handlers), access)
+
+
+async def _read(request: Request, model: type[_Body]) -> _Body:
+    body = b""
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BODY_BYTES:
+            raise HTTPException(413, f"A request may hold up to {MAX_BODY_BYTES:,} bytes.")
+    try:
+        return model.model_validate_json(body)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise HTTPException(
+            400, f"{'.'.join(map(str, first['loc'])) or 'The request'}: {first['msg']}."
+        ) from None
+
+
+async def _refuse(_: Request, error: Exception) -> Response:
+    return PlainTextResponse(str(error), 409)
+
+
+def _fixed(path: str, content: bytes, suffix: str) -> Route:
+    async def endpoint(_: Request) -> Response:
+        return Response(content, media_type=_MEDIA_TYPES[suffix])
+
+    return Route(path, endpoint)
+
+
+def _static_routes() -> list[Route]:
+    folder = files("acquisition.console") / "static"
+    routes = [_fixed(path, (folder / name).read_bytes(), "html") for path, name in _PAGES.items()]
+    for file in folder.iterdir():
+        suffix = file.name.rpartition(".")[2]
+        if suffix in _MEDIA_TYPES and suffix != "html":
+            routes.append(_fixed(f"/static/{file.name}", file.read_bytes(), suffix))
+    return routes
+
+
+def _qr_svg(link: str) -> bytes:
+    picture = io.BytesIO()
+    segno.make_qr(link).save(picture, kind="svg", light="white", omitsize=True)
+    return picture.getvalue()

@@ -1,0 +1,177 @@
+// The mount from above, to scale. Shape, fill and a tag tell the connections apart; colour only helps.
+
+import { el, fill, onWidthChange, svg } from "./dom.js";
+import { millimetres, say } from "./words.js";
+
+const RADIUS_PX = [15, 24];
+const CELL_PX = { width: 62, height: 102 }; // what one labelled element needs
+const MAX_CLOSE_UP_PX = 8000;
+
+// Everything to draw: the step's elements, those to take off, and the layout's empty slots.
+function placesOf(slots, changes, layout) {
+  const changed = new Set(changes.map((change) => change.slot?.element));
+  const places = slots.map((slot) => ({ ...slot, changed: changed.has(slot.element) }));
+  const free = (x, y) => places.every((place) => Math.hypot(place.x_mm - x, place.y_mm - y) > 0.01);
+  const positions = layout?.positions_mm ?? [];
+  for (const { action, slot } of changes) {
+    // One left over from another layout is only listed: it would crowd this layout's slots.
+    const here = slot && positions.some(([x, y]) => Math.hypot(slot.x_mm - x, slot.y_mm - y) < 0.01);
+    if (action === "remove" && here && free(slot.x_mm, slot.y_mm)) {
+      places.push({ ...slot, connection: "takeOff", changed: true });
+    }
+  }
+  positions.forEach(([x_mm, y_mm], index) => {
+    if (free(x_mm, y_mm)) places.push({ element: index + 1, x_mm, y_mm, connection: "empty" });
+  });
+  return places;
+}
+
+function extent(values) {
+  const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
+  return { middle: (low + high) / 2, span: high - low };
+}
+
+// The smallest scale, in px/mm, at which no two elements' labels collide.
+function legibleScale(places) {
+  let scale = 0;
+  places.forEach((a, index) => {
+    for (const b of places.slice(index + 1)) {
+      const apart = Math.max(Math.abs(a.x_mm - b.x_mm) / CELL_PX.width, Math.abs(a.y_mm - b.y_mm) / CELL_PX.height);
+      scale = Math.max(scale, 1 / apart);
+    }
+  });
+  return scale;
+}
+
+const kindOf = ({ connection }) =>
+  ({ terminator: "terminated", takeOff: "removed", empty: "empty" })[connection] ?? "connected";
+
+function symbol(place, radius) {
+  const side = radius * 0.7;
+  return [
+    place.changed && svg("circle", { class: "halo", r: radius + Math.min(6, radius * 0.7) }),
+    svg("circle", { class: "body", r: radius }),
+    kindOf(place) === "removed" && svg("path", { class: "strike", d: `M${-side} ${side}L${side} ${-side}` }),
+  ];
+}
+
+function labelled(place, radius, planar) {
+  const kind = kindOf(place);
+  const parts = [symbol(place, radius), svg("text", { class: "number", y: 5.5 }, place.element)];
+  if (kind === "empty") return parts;
+  const [x, y] = [millimetres(place.x_mm), millimetres(place.y_mm)];
+  (planar ? [`y ${y}`, `x ${x}`] : [x]).forEach((text, line) => {
+    parts.push(svg("text", { class: "position", y: -radius - 11 - line * 13 }, text));
+  });
+  const width = kind === "terminated" ? 40 : 56;
+  const top = radius + 11;
+  return [
+    kind !== "removed" && svg("path", { class: "lead", d: `M0 ${radius}V${top}` }),
+    svg("rect", { class: "tag", x: -width / 2, y: top, width, height: 19, rx: kind === "connected" ? 9.5 : 0 }),
+    svg("text", { class: "tag-text", y: top + 13.5 }, say(place.connection, place.number)),
+    parts,
+  ].reverse();
+}
+
+function scaleBar(scale, height) {
+  const power = 10 ** Math.floor(Math.log10(90 / scale));
+  const length = power * [5, 2, 1].find((step) => step * power * scale <= 90);
+  return svg(
+    "g",
+    { class: "scale", transform: `translate(12 ${height - 10})` },
+    svg("path", { d: `M0 -5V0H${length * scale}V-5` }),
+    svg("text", { x: length * scale + 6 }, `${+length.toPrecision(1)} mm`),
+  );
+}
+
+function drawing(places, { width, scale, radius, labels, framed }) {
+  const [xs, ys] = [extent(places.map((p) => p.x_mm)), extent(places.map((p) => p.y_mm))];
+  const planar = places.some((place) => Math.abs(place.y_mm) >= 0.005);
+  const edge = framed ? 22 : 4;
+  const above = radius + edge + (labels ? (planar ? 40 : 28) : 14);
+  const height = ys.span * scale + above + radius + edge + (labels ? 34 : 8);
+  const px = (x) => width / 2 + (x - xs.middle) * scale;
+  const py = (y) => above + (ys.span / 2 + ys.middle - y) * scale;
+  const marks = [...places]
+    .sort((a, b) => Boolean(a.changed) - Boolean(b.changed))
+    .map((place) =>
+      svg(
+        "g",
+        {
+          class: `place ${kindOf(place)}${place.changed ? " changed" : ""}`,
+          transform: `translate(${px(place.x_mm)} ${py(place.y_mm)})`,
+          "data-element": place.element,
+        },
+        labels ? labelled(place, radius, planar) : symbol(place, radius),
+      ),
+    );
+  const picture = svg(
+    "svg",
+    { width, height, class: labels ? "labelled" : "overview", role: "img", "aria-label": say("picture") },
+    svg("path", { class: "guide", d: `M8 ${py(0)}H${width - 8}` }),
+    svg("path", { class: "axis", d: `M${px(0) - 6} ${py(0)}h12m-6 -6v12` }),
+    framed && [
+      svg("text", { class: "bearing", x: width / 2, y: 16 }, `↑ ${say("source")}`),
+      svg("text", { class: "bearing end", x: width - 10, y: height - 10 }, "+x →"),
+      scaleBar(scale, height),
+    ],
+    marks,
+  );
+  return { picture, px, py };
+}
+
+function draw(frame, places, diameterMm) {
+  const width = frame.clientWidth;
+  if (!width) return;
+  const [xs, ys] = [extent(places.map((p) => p.x_mm)), extent(places.map((p) => p.y_mm))];
+  const fit = (margin, height) => Math.min((width - margin) / xs.span, height / ys.span);
+  const radiusAt = (scale) => Math.min(Math.max((diameterMm * scale) / 2, RADIUS_PX[0]), RADIUS_PX[1]);
+  const needed = legibleScale(places);
+  if (needed <= fit(72, 330)) {
+    const lifeSize = (2 * RADIUS_PX[1]) / Math.max(diameterMm, 1);
+    const scale = Math.max(needed, Math.min(fit(84, 180), lifeSize));
+    const radius = ys.span ? RADIUS_PX[0] : radiusAt(scale);
+    return fill(frame, drawing(places, { width, scale, radius, labels: true, framed: true }).picture);
+  }
+  // Too crowded to label: the whole mount small, over a close-up that scrolls to what changes.
+  const small = fit(32, 150);
+  const dot = Math.min(Math.max((small / needed) * CELL_PX.width * 0.36, 2), 7);
+  const overview = drawing(places, { width, scale: small, radius: dot, labels: false, framed: true });
+  const scale = Math.min(needed, MAX_CLOSE_UP_PX / Math.max(xs.span, ys.span));
+  const closeUp = drawing(places, { width: Math.max(width, xs.span * scale + 80), scale, radius: 16, labels: true });
+  const scroller = el("div", { class: "close-up", tabindex: 0 }, closeUp.picture);
+  fill(frame, overview.picture, el("p", { class: "caption" }, say("closeUp")), scroller);
+  const focus = places.find((p) => p.changed && kindOf(p) === "connected") ?? places.find((p) => p.changed) ?? places[0];
+  scroller.scrollTo(closeUp.px(focus.x_mm) - width / 2, closeUp.py(focus.y_mm) - scroller.clientHeight / 2);
+}
+
+function legend(places) {
+  const key = (mark, text) => el("span", {}, svg("svg", { viewBox: "-11 -11 22 22" }, mark), say(text));
+  const sample = (place) => svg("g", { class: `place ${kindOf(place)}` }, symbol(place, 6));
+  const has = (kind) => places.some((place) => kindOf(place) === kind);
+  return el(
+    "p",
+    { class: "legend" },
+    key(sample({ connection: "cable" }), "keyConnected"),
+    has("terminated") && key(sample({ connection: "terminator" }), "keyTerminated"),
+    has("empty") && key(sample({ connection: "empty" }), "keyEmpty"),
+    places.some((place) => place.changed) && key(svg("circle", { class: "halo", r: 9 }), "keyChanged"),
+    key(svg("path", { class: "axis", d: "M-6 0h12m-6 -6v12" }), "keyAxis"),
+  );
+}
+
+export function positionsTable(slots) {
+  const row = (tag, cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
+  const rows = slots.map((slot) =>
+    row("td", [slot.element, millimetres(slot.x_mm), millimetres(slot.y_mm), say(slot.connection, slot.number)]),
+  );
+  return el("details", { class: "positions" }, el("summary", {}, say("positions")), el("table", {}, row("th", say("columns")), rows));
+}
+
+export function mountFigure(campaign, { scan, slots }, changes = []) {
+  const layout = campaign.layouts.find(({ name }) => name === campaign.scans[scan - 1].layout);
+  const places = placesOf(slots, changes, layout);
+  const frame = el("div", { class: "frame" });
+  onWidthChange(frame, () => draw(frame, places, campaign.element_diameter_mm));
+  return el("figure", { class: "mount" }, frame, legend(places));
+}

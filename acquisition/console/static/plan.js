@@ -1,0 +1,119 @@
+// The plan as a grid: a row for each layout, a cell for each scan, and redo for whatever is chosen.
+
+import { byId, el, fill } from "./dom.js";
+import { setLocal, state, watch } from "./link.js";
+import { findingList } from "./prompt.js";
+import { act } from "./safety.js";
+import { scanTitle } from "./words.js";
+
+const COLUMNS = {
+  path: "Paths",
+  centre: "F on the axis",
+  reflection: "Reflection",
+  isolated: "F, alone",
+  embedded: "F′, in the array",
+  sparameters: "S-parameters",
+};
+// Each verdict has a sign of its own, so that none rests on colour.
+const VERDICTS = {
+  planned: ["", "planned"],
+  started: ["▸", "begun"],
+  waiting: ["?", "awaits a decision"],
+  good: ["✓", "accepted"],
+  warned: ["!", "accepted with a warning"],
+  again: ["↻", "to be redone"],
+};
+
+const cells = new Map();
+
+function verdictOf({ state: progress, attempt, findings }) {
+  if (progress === "accepted") return findings.length ? "warned" : "good";
+  if (progress === "planned" && attempt === 1) return "planned";
+  return { started: "started", finished: "waiting" }[progress] ?? "again";
+}
+
+function chooser(key, choice, attributes, text) {
+  const toggle = () => setLocal("chosen", state.get("chosen")?.key === key ? null : { key, ...choice });
+  cells.set(key, el("button", { ...attributes, onclick: toggle }, text));
+  return cells.get(key);
+}
+
+function scanCell(scan) {
+  const text = scan.elements.length > 2 ? "all" : scan.elements.join("·");
+  return chooser(`scan/${scan.number}`, { scan: scan.number }, { "data-scan": scan.number }, text);
+}
+
+function rowsFor(names, scans) {
+  const kinds = Object.keys(COLUMNS).filter((kind) => scans.some((scan) => scan.kind === kind));
+  const heads = kinds.map((kind) => el("th", { scope: "col" }, COLUMNS[kind]));
+  const rows = names.map((name) => {
+    const groups = kinds.map((kind) => {
+      const group = scans.filter((scan) => scan.layout === name && scan.kind === kind);
+      group.sort((a, b) => a.elements[0] - b.elements[0]);
+      return el("td", { "data-title": COLUMNS[kind] }, el("div", { class: "cells" }, group.map(scanCell)));
+    });
+    const title = name === null ? "Once" : chooser(`layout/${name}`, { layout: name }, { "data-layout": name }, name);
+    return el("tr", {}, el("th", { scope: "row" }, title), groups);
+  });
+  return el("tbody", {}, el("tr", { class: "heads" }, el("th", {}, names[0] !== null && "Layout"), heads), rows);
+}
+
+function build() {
+  const { scans, layouts } = state.get("campaign");
+  const shared = scans.filter((scan) => scan.layout === null);
+  const own = scans.filter((scan) => scan.layout !== null);
+  fill(byId("plan"), shared.length > 0 && rowsFor([null], shared), rowsFor(layouts.map(({ name }) => name), own));
+  const key = ([verdict, [sign, text]]) => el("span", {}, el("i", { class: `cell ${verdict}` }, sign), text);
+  fill(byId("plan-key"), Object.entries(VERDICTS).map(key));
+}
+
+function describe(key) {
+  const entry = state.get(key);
+  const { scans } = state.get("campaign");
+  if (key.startsWith("layout/")) {
+    const name = key.slice("layout/".length);
+    const verdict = entry ? (entry.findings.length ? "warned" : "good") : "planned";
+    const text = `Layout ${name}: ${entry ? VERDICTS[verdict][1] : "not complete"}`;
+    return { verdict, text, findings: entry?.findings ?? [], scans: scans.filter((scan) => scan.layout === name) };
+  }
+  const scan = scans[key.slice("scan/".length) - 1];
+  const verdict = verdictOf(entry);
+  const title = [`Scan ${scan.number}`, scan.layout, scanTitle(scan), entry.attempt > 1 && `attempt ${entry.attempt}`];
+  return { verdict, text: `${title.filter(Boolean).join(" · ")}: ${VERDICTS[verdict][1]}`, findings: entry.findings, scans: [scan] };
+}
+
+function mark(keys) {
+  for (const key of keys) {
+    const { verdict, text } = describe(key);
+    const cell = cells.get(key);
+    cell.className = `cell ${verdict}`;
+    cell.dataset.sign = VERDICTS[verdict][0];
+    cell.title = text;
+    cell.setAttribute("aria-label", text);
+  }
+}
+
+function showChosen(keys) {
+  const chosen = state.get("chosen");
+  if (!keys.some((key) => key === "chosen" || key === chosen?.key || chosen?.layout)) return;
+  byId("plan").querySelector("[aria-pressed]")?.removeAttribute("aria-pressed");
+  byId("chosen").hidden = !chosen;
+  if (!chosen) return;
+  cells.get(chosen.key).setAttribute("aria-pressed", "true");
+  const { text, findings, scans } = describe(chosen.key);
+  const measured = scans.map(({ number }) => number).filter((number) => state.get(`scan/${number}`).state !== "planned");
+  async function redo(event) {
+    event.target.disabled = true;
+    if (await act("redo", { scans: measured })) setLocal("chosen", null);
+    else event.target.disabled = false;
+  }
+  const label = chosen.layout ? `Redo its ${measured.length === 1 ? "scan" : `${measured.length} scans`}` : "Redo this scan";
+  const button = measured.length > 0 && el("button", { id: "redo", onclick: redo }, label);
+  fill(byId("chosen"), el("p", {}, el("strong", {}, text), button), findingList(findings));
+}
+
+export function setUpPlan() {
+  watch("campaign", build);
+  watch("scan layout", mark);
+  watch("chosen scan layout", showChosen);
+}

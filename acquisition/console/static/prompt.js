@@ -1,0 +1,157 @@
+// The step in hand: the engine's open prompt with its buttons, or else what the table is doing.
+
+import { byId, el, fill, minus, setText } from "./dom.js";
+import { connected, state, watch } from "./link.js";
+import { mountFigure, positionsTable } from "./mount.js";
+import { act } from "./safety.js";
+import { changeText, duration, findingText, say, scanTitle } from "./words.js";
+
+// The second half of a double tap must not land on the next prompt's button.
+const ARM_AFTER_MS = 800;
+const JOGS_DEG = [-30, -5, -0.5, 0.5, 5, 30];
+
+let drawn = null;
+let armed = false;
+let armTimer;
+
+function enableButtons() {
+  const usable = armed && connected() && state.get("prompt")?.id === drawn;
+  for (const button of byId("step").querySelectorAll("button")) button.disabled = !usable;
+}
+
+function armSoon() {
+  armed = false;
+  clearTimeout(armTimer);
+  armTimer = setTimeout(() => {
+    armed = true;
+    enableButtons();
+  }, ARM_AFTER_MS);
+}
+
+function button(prompt, choice, label, style = "", fields = {}) {
+  async function answer() {
+    armed = false;
+    enableButtons();
+    if (!(await act("answer", { prompt: prompt.id, choice, ...fields }))) armSoon();
+  }
+  return el("button", { class: style, "data-choice": choice, onclick: answer }, label);
+}
+
+function heading(number, attempt) {
+  const { scans } = state.get("campaign");
+  const scan = scans[number - 1];
+  const parts = [say("scanOf", number, scans.length), scan.layout && say("layout", scan.layout), attempt > 1 && say("attempt", attempt)];
+  return [el("p", { class: "kicker" }, parts.filter(Boolean).join(" · ")), el("h2", {}, scanTitle(scan))];
+}
+
+const actions = (...buttons) => el("div", { class: "actions" }, buttons);
+
+function jogPad(prompt) {
+  const label = (deg) => minus(`${deg > 0 ? "+" : ""}${deg}°`);
+  const buttons = JOGS_DEG.map((deg) => button(prompt, "jog", label(deg), "", { by_deg: deg }));
+  return el("fieldset", { class: "jog" }, el("legend", {}, say("jog")), buttons);
+}
+
+export const findingList = (findings) =>
+  el("ul", { class: "findings" }, findings.map((finding) => el("li", { class: finding.severity }, findingText(finding))));
+
+const PROMPTS = {
+  mount: (prompt) => [
+    heading(prompt.step.scan, prompt.attempt),
+    prompt.resumed && el("p", { class: "callout" }, say("resumed")),
+    mountFigure(state.get("campaign"), prompt.step, prompt.changes),
+    prompt.changes.length
+      ? el("ol", { class: "changes" }, prompt.changes.map((change) => el("li", {}, changeText(change))))
+      : !prompt.resumed && el("p", { class: "callout" }, say("unchanged")),
+    prompt.step.slots.length > 1 && positionsTable(prompt.step.slots),
+    el(
+      "div",
+      { class: "others" },
+      prompt.last_scan && button(prompt, "redo", say("redoLast", prompt.last_scan), "", { scans: [prompt.last_scan] }),
+      button(prompt, "pause", say("pause")),
+    ),
+    actions(button(prompt, "confirm", say("mountReady"), "primary")),
+  ],
+
+  verdict(prompt) {
+    const mistake = prompt.findings.some(({ severity }) => severity === "mistake");
+    const { scans } = state.get("campaign");
+    const named = [...new Set(prompt.findings.flatMap((finding) => finding.scans))].sort((a, b) => a - b);
+    const scan = scans[named[0] - 1];
+    const mount = state.get("mount");
+    const subject = [scan?.layout && say("layout", scan.layout), named.length === 1 && scanTitle(scan)];
+    return [
+      el("p", { class: "kicker" }, subject.filter(Boolean).join(" · ")),
+      el("h2", { class: mistake ? "alarm" : "caution" }, say(mistake ? "mistake" : "advice")),
+      findingList(prompt.findings),
+      named.length === 1 && mount?.scan === named[0] && mountFigure(state.get("campaign"), mount),
+      named.length > 0 && el("p", { class: "quiet" }, say("redoCovers", say("scans", named))),
+      actions(
+        button(prompt, "redo", say("redo"), mistake ? "primary" : ""),
+        button(prompt, "accept", say("accept"), mistake ? "" : "primary"),
+      ),
+    ];
+  },
+
+  zero: (prompt) => [
+    el("h2", {}, say("zero")),
+    el("p", {}, say("zeroHow")),
+    prompt.last_known_deg !== null && el("p", { class: "callout" }, say("lastKnown", minus(prompt.last_known_deg.toFixed(1)))),
+    jogPad(prompt),
+    actions(button(prompt, "confirm", say("onMark"), "primary")),
+  ],
+
+  pause: (prompt) => [
+    el("h2", { class: prompt.cause === "fault" && "alarm" }, say(prompt.cause)),
+    prompt.cause === "fault" && el("p", { class: "callout", lang: "en" }, prompt.reason),
+    el("p", {}, say("pauseHow")),
+    jogPad(prompt),
+    actions(button(prompt, "confirm", say("resume"), "primary")),
+  ],
+};
+
+function unprompted({ phase, problem }) {
+  if (phase !== "running") {
+    return [el("h2", { class: phase }, say(phase)), problem && el("p", { class: "callout", lang: "en" }, problem)];
+  }
+  const mount = state.get("mount");
+  return [
+    mount && [heading(mount.scan, mount.attempt), mountFigure(state.get("campaign"), mount)],
+    el("p", { class: "activity" }, el("strong", { id: "doing" }), el("span", { id: "scan-left" })),
+    mount && el("progress", { id: "scan-progress", "aria-labelledby": "doing" }),
+  ];
+}
+
+function showProgress() {
+  if (!byId("doing")) return;
+  const { doing } = state.get("status");
+  const { scan, done, scan_seconds: seconds } = state.get("progress");
+  const current = scan === state.get("mount")?.scan;
+  setText(byId("doing"), say(doing));
+  setText(byId("scan-left"), current && doing === "scanning" ? say("scanLeft", duration(seconds)) : "");
+  if (byId("scan-progress")) byId("scan-progress").value = current ? done : 0;
+}
+
+function showStep(keys) {
+  if (!state.has("status")) return;
+  const [prompt, status, mount] = ["prompt", "status", "mount"].map((key) => state.get(key));
+  const panel = byId("step");
+  const subject = prompt?.id ?? JSON.stringify([status.phase, status.problem, mount]);
+  // The jog pad stays in place, disabled, while the table obeys it.
+  const jogging = !prompt && status.doing === "jogging" && panel.querySelector(".jog");
+  if (!jogging && (subject !== drawn || keys.includes("language"))) {
+    drawn = subject;
+    panel.dataset.kind = prompt?.kind ?? status.phase;
+    fill(panel, prompt ? PROMPTS[prompt.kind](prompt) : unprompted(status));
+    armSoon();
+  } else if (keys.includes("link")) {
+    armSoon();
+  }
+  enableButtons();
+  showProgress();
+}
+
+export function setUpStep() {
+  watch("prompt status mount link language", showStep);
+  watch("progress", showProgress);
+}

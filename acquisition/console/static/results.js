@@ -1,0 +1,90 @@
+// Each complete layout's C with its uncertainty, and the report.
+
+import { byId, el, fill, minus, setText } from "./dom.js";
+import { state, watch } from "./link.js";
+import { act } from "./safety.js";
+
+const MOST_AS_NUMBERS = 6; // elements; a larger matrix is a heat map
+const SHADED_DB = 40;
+
+let shown = null;
+
+function shade(cell, magnitude, strongest) {
+  const strength = Math.min(1, Math.max(0, 1 + (20 * Math.log10(magnitude)) / SHADED_DB));
+  cell.style.backgroundColor = `rgb(11 99 206 / ${(strength * strongest).toFixed(3)})`;
+  return cell;
+}
+
+function numbers({ entries }) {
+  const head = el("tr", {}, el("th"), entries.map((_, j) => el("th", { scope: "col" }, j + 1)));
+  const rows = entries.map((row, i) => {
+    const cells = row.map(({ value, uncertainty, magnitude, untrusted }) => {
+      const spread = el("small", {}, uncertainty && `± ${uncertainty}`, untrusted && " ⚠");
+      return shade(el("td", { class: untrusted && "untrusted" }, minus(value), spread), magnitude, 0.26);
+    });
+    return el("tr", {}, el("th", { scope: "row" }, i + 1), cells);
+  });
+  return el("div", { class: "scroll" }, el("table", { class: "matrix" }, head, rows));
+}
+
+function heatMap({ entries }) {
+  const readout = el("p", { class: "readout" }, "Point at an entry to read it.");
+  const every = entries.length > 16 ? 4 : 1;
+  const tick = (n) => el("b", {}, (n === 1 || n % every === 0) && n);
+  const rows = entries.map((row, i) => [
+    tick(i + 1),
+    row.map(({ value, uncertainty, magnitude, untrusted }, j) => {
+      const text = `C(${i + 1}, ${j + 1}) = ${minus(value)}${uncertainty ? ` ± ${uncertainty}` : ""}${untrusted ? " ⚠" : ""}`;
+      return shade(el("i", { class: untrusted && "untrusted", onpointerenter: () => setText(readout, text) }), magnitude, 1);
+    }),
+  ]);
+  const map = el("div", { class: "heat-map" }, el("b"), entries.map((_, j) => tick(j + 1)), rows);
+  map.style.gridTemplateColumns = `22px repeat(${entries.length}, minmax(0, 1fr))`;
+  const scale = el("p", { class: "legend" }, el("span", {}, `−${SHADED_DB} dB`, el("i", { class: "ramp" }), "0 dB"));
+  return el("div", {}, map, scale, readout);
+}
+
+function resultBody(result) {
+  if (result.problem) return el("p", { class: "callout" }, result.problem);
+  const fact = ([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value));
+  const untrusted = result.entries.flat().filter((entry) => entry.untrusted).length;
+  const remarks = [
+    untrusted > 0 && `⚠ Too uncertain to use: ${untrusted} of ${result.entries.length ** 2} entries (hatched).`,
+    ...result.warnings,
+  ];
+  return [
+    el(
+      "div",
+      { class: "result" },
+      result.entries.length > MOST_AS_NUMBERS ? heatMap(result) : numbers(result),
+      el("dl", { class: "facts" }, result.facts.map(fact)),
+    ),
+    result.advice && el("p", { class: "quiet" }, result.advice),
+    el("ul", { class: "findings" }, remarks.filter(Boolean).map((text) => el("li", { class: "advice" }, text))),
+  ];
+}
+
+function show(name) {
+  const ready = state.get("campaign").layouts.map((layout) => layout.name).filter((n) => state.get(`result/${n}`));
+  shown = [name, shown, ready.at(-1)].find((n) => ready.includes(n));
+  const tab = (n) => el("button", { "aria-pressed": String(n === shown), onclick: () => show(n) }, n);
+  fill(byId("result-tabs"), ready.map(tab));
+  const waiting = el("p", { class: "quiet" }, "Each layout's matrix appears here as soon as its last scan is accepted.");
+  fill(byId("result"), shown ? resultBody(state.get(`result/${shown}`)) : waiting);
+}
+
+function showReport() {
+  const { state: progress, message } = state.get("report");
+  byId("report").disabled = progress === "writing";
+  byId("report-link").hidden = progress !== "ready";
+  byId("report-state").className = progress;
+  setText(byId("report-state"), message);
+}
+
+export function setUpResults() {
+  watch("campaign", () => show());
+  watch("result", (keys) => show(keys.at(-1).slice("result/".length)));
+  watch("chosen", () => state.get("chosen")?.layout && show(state.get("chosen").layout));
+  watch("report", showReport);
+  byId("report").addEventListener("click", () => act("report"));
+}
