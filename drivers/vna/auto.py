@@ -1,5 +1,7 @@
 """A driver that asks a SCPI analyzer what it is, and hands over to the driver for that."""
 
+from collections.abc import Callable
+
 from drivers.clock import Clock
 from drivers.errors import InstrumentError
 from drivers.protocols import About, Link, Reading, TriggeredVna, Vna, VnaInfo, VnaSettings, VnaState
@@ -13,7 +15,7 @@ from drivers.vna.librevna import LibreVna
 from drivers.vna.rohde_schwarz import RohdeSchwarz
 from drivers.vna.scpi import Scpi
 
-FAMILIES = {
+FAMILIES: dict[str, Callable[[Link, VnaConfig, Clock], Vna]] = {
     KeysightPna.name: KeysightPna,
     KeysightEna.name: KeysightEna,
     CopperMountain.name: CopperMountain,

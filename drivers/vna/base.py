@@ -121,6 +121,15 @@ class Analyzer(ABC):
         if not self._tunings:
             self._in_step = True
             raise InstrumentError("The analyzer is not set up. Call configure() before read().")
+        try:
+            reading = self._read()
+        except InstrumentError as error:
+            self._in_step = not isinstance(error, LinkError)
+            raise
+        self._in_step = True
+        return reading
+
+    def _read(self) -> Reading:
         passes = []
         start_s = self.clock.now()
         for _ in range(self._repeats):
@@ -130,7 +139,6 @@ class Analyzer(ABC):
                 end_s = self.clock.now()
                 parts.append(tuning.wanted_values(self._valid(self._collect(tuning))))
             passes.append(parts[0] if len(parts) == 1 else np.hstack(parts))
-        self._in_step = True
         return Reading(passes[0] if len(passes) == 1 else np.mean(passes, axis=0), start_s, end_s)
 
     def close(self) -> None:
@@ -170,7 +178,7 @@ class Analyzer(ABC):
         return self.config.timeout_s + 5 * tuning.seconds
 
     def _valid(self, values: Values) -> Values:
-        if not np.abs(values).max() < LARGEST_VALUE:
+        if not measured(values):
             self._broken("The analyzer sent a marker for missing data (such as 9.91E37) in place of a value")
         return values
 
@@ -242,6 +250,11 @@ class Analyzer(ABC):
     def _compare(self, name: str, wanted: float, actual: float | None, unit: str) -> None:
         if actual is not None and not math.isclose(actual, wanted, rel_tol=1e-6, abs_tol=1e-6):
             self._notes.append(f"The analyzer set the {name} to {actual:g}{unit}, not {wanted:g}{unit}.")
+
+
+def measured(values: Values) -> bool:
+    """False if any value is a marker for missing data, infinite or not a number."""
+    return bool(np.vdot(values, values).real < LARGEST_VALUE**2 * values.size)
 
 
 def parameter_name(parameter: tuple[int, int]) -> str:

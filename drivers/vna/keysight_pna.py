@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from drivers.protocols import About, VnaInfo, VnaSettings
 from drivers.vna.base import Applied, Values, parameter_name
 from drivers.vna.scpi_analyzer import ARM_S, PulsedAnalyzer
@@ -101,7 +103,7 @@ class KeysightPna(PulsedAnalyzer):
 
     def _collect(self, tuning: Tuning) -> Values:
         values = super()._collect(tuning)
-        if not values.all():
+        if np.count_nonzero(values) < values.size:
             self._broken("The analyzer sent exact zeros, which stand for points that it has not measured")
         return values
 

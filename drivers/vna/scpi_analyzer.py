@@ -9,7 +9,7 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.errors import InstrumentError
 from drivers.protocols import Link, VnaInfo, VnaSettings
-from drivers.vna.base import LARGEST_VALUE, Analyzer, Applied, Values, excerpt
+from drivers.vna.base import Analyzer, Applied, Values, excerpt, measured
 from drivers.vna.config import VnaConfig
 from drivers.vna.identity import family
 from drivers.vna.scpi import Scpi, join
@@ -91,7 +91,7 @@ class ScpiAnalyzer(Analyzer):
         elif len({tuning.correction for tuning in tunings}) > 1:
             tunings = super()._plan_all(sweeps)  # a later sweep may have ended it for the earlier ones
         if self._found_corrected and any(tuning.correction is False for tuning in tunings):
-            self._dropped_correction = True
+            self._dropped_correction = not self._correction_on()
             self._notes.append(
                 "The analyzer's correction was on, but does not apply with these settings. "
                 "Calibrate a linear sweep that covers all the frequencies and ports."
@@ -105,7 +105,7 @@ class ScpiAnalyzer(Analyzer):
     def _linear(self, sweep: Sweep) -> list[str]:
         # A start above the old stop pushes the stop up, or is clamped to it; so it is sent twice.
         start = f"{self.start} {sweep.start_hz:.15g}"
-        return [start, f"{self.stop} {sweep.stop_hz:.15g}", start, f"{self.points} {sweep.points}"]
+        return [f"{self.points} {sweep.points}", start, f"{self.stop} {sweep.stop_hz:.15g}", start]
 
     def _ways(self, sweep: Sweep) -> Iterator[list[str]]:
         """Commands that may give this sweep, the best first."""
@@ -240,7 +240,7 @@ class PulsedAnalyzer(ScpiAnalyzer):
         self._hold()
         self.scpi.set(self._tunings[0].commands)
         self._in_step = True
-        if values is None or not np.abs(values).max() < LARGEST_VALUE:
+        if values is None or not measured(values):
             return None
         return values.T.copy()
 
