@@ -1,0 +1,56 @@
+"""One self-contained page about one or more runs: see docs/report.md."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from processing.export.output import Paths
+
+__all__ = ["write_report"]
+
+
+def write_report(
+    paths: Paths,
+    out: str | Path,
+    *,
+    published: bool = False,
+    figures: str | Path | None = None,
+    overwrite: bool = False,
+    method: str = "refined",
+    frequency_hz: float | None = None,
+    on_warning: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Path:
+    """Write the report on runs, finished or not, and return its path. Any thread may call this.
+
+    Later runs are compared with the first. `published` overlays the paper's matrices. `figures` is a
+    folder that gets each figure as SVG, PDF and PNG. An earlier report at `out` is replaced; any other
+    file only with `overwrite`, and a run never. `method` ("refined" or "paper") is the one that the
+    verdict and the figures rest on. `options` are those of `processing.process`: assume_reciprocal,
+    layouts, attempts, placement_mm, reconnection_deg and gate_ns.
+    """
+    from processing.errors import DataError
+    from processing.export.output import as_paths, atomic, check_target
+    from processing.options import Options
+    from processing.report import gather, page
+    from processing.report.gallery import Gallery
+
+    out = Path(out)
+    if method not in gather.METHODS:
+        raise DataError(f"A report rests on the method refined or paper, not {method!r}.")
+    check_target(out, overwrite=overwrite, own_mark=page.MARK)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise DataError(
+            f"The report is a web page, so its name must end in .html, unlike {out}. "
+            "For a PDF, print it from a browser."
+        )
+    gallery = Gallery(None if figures is None else Path(figures), overwrite)
+    frequencies_hz = None if frequency_hz is None else [frequency_hz]
+    runs = gather.gather(as_paths(paths), Options(method=method, frequencies_hz=frequencies_hz, **options))
+    html = page.render(runs, gallery, published)
+    with atomic(out) as stream:
+        stream.write(html.encode(errors="replace"))
+    for text in gallery.save():
+        if on_warning:
+            on_warning(text)
+    return out

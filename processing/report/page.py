@@ -1,0 +1,168 @@
+"""Choosing the figures that a run's data allows, and filling the templates."""
+
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from processing import capacity_study, published
+from processing.export.output import file_stems
+from processing.formatting import format_frequency
+from processing.report import comparison, tables, verdict
+from processing.report.comparison import Reference
+from processing.report.figures import coupling, patterns, summary
+from processing.report.figures.across import Across
+from processing.report.gallery import Gallery
+from processing.report.gather import LayoutView, RunView
+from processing.results import Result
+
+MARK = b"<!DOCTYPE html>\n<!-- couplab report -->"
+
+Draw = Callable[[str, Callable[[], Figure]], str]
+
+
+def render(runs: Sequence[RunView], gallery: Gallery, with_published: bool) -> str:
+    paper = comparison.from_paper() if with_published else None
+    stems = file_stems([run.name.removesuffix(".h5") for run in runs])
+    prefixes = [f"{stem}-" if len(runs) > 1 else "" for stem in stems]
+    parts = [
+        _run_part(run, _drawer(gallery, prefix, run.simulated), paper)
+        for run, prefix in zip(runs, prefixes, strict=True)
+    ]
+    comparisons = [
+        _run_comparison(runs[0], run, _drawer(gallery, f"compare-{stem}", runs[0].simulated or run.simulated))
+        for run, stem in zip(runs[1:], stems[1:], strict=True)
+    ]
+    environment = Environment(
+        loader=PackageLoader("processing.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(t=tables, rms=summary.rms, listed=verdict.listed, citation=published.CITATION)
+    environment.filters.update(number=tables.number, percent=tables.percent, frequency=format_frequency)
+    body = environment.get_template("report.html").render(
+        parts=parts,
+        comparisons=comparisons,
+        simulated=[run.name for run in runs if run.simulated],
+        method_names=summary.METHOD_NAMES,
+        most_rows=coupling.MOST_ROWS,
+        most_dials=patterns.MOST_DIALS,
+        written=tables.moment(datetime.now(UTC).isoformat()),
+        software=_software(),
+    )
+    return f"{MARK.decode()}\n{body}\n"
+
+
+def _drawer(gallery: Gallery, prefix: str, simulated: bool) -> Draw:
+    return lambda name, draw: gallery.picture(prefix + name, simulated, draw)
+
+
+def _run_part(run: RunView, draw: Draw, paper: Reference | None) -> dict[str, Any]:
+    solved = run.solved
+    pairs = comparison.pairs(run, paper) if paper else []
+    both = [view for view in solved if len(view.by_method) == 2]
+    # Largest first, so that the causes that matter come first in the legend and the table.
+    shares = [item for view in both for result in view.by_method.values() for item in result.budget.items()]
+    causes = list(dict.fromkeys(cause for cause, _ in sorted(shares, key=lambda item: -item[1])))
+    with_capacity = [view for view in solved if view.capacity]
+    with_s = [view for view in run.layouts if view.sparameters is not None]
+    fits = [(view.patterns, _fit(view)) for view in solved if view.patterns]
+    elements = sorted(
+        ((p, fit, n) for p, fit in fits for n in range(run.header.elements)),
+        key=lambda element: element[1].relative_residual[element[2]],
+    )
+
+    figures = _coupling_figures(run, draw, paper, "coupling")
+    wanted: dict[str, tuple[object, Callable[[], Figure]]] = {
+        "sparameters": (with_s, partial(summary.sparameters, with_s)),
+        "residuals": (solved, partial(summary.residuals, solved)),
+        "best-and-worst": (elements, lambda: patterns.best_and_worst(elements[0], elements[-1])),
+        "methods": (both, partial(summary.methods, both)),
+        "budget": (causes, partial(summary.budget, both, causes)),
+        "capacity": (with_capacity, partial(_capacity_figure, run, with_capacity, paper is not None)),
+    }
+    figures |= {name: draw(name, figure) for name, (data, figure) in wanted.items() if data}
+    floor_db = coupling.floor_db(solved) if solved else 0.0
+    stems = file_stems([view.name for view in solved])
+    return {
+        "run": run,
+        "verdict": verdict.judge(run),
+        "figures": figures,
+        "paper": paper,
+        "pairs": pairs,
+        "both": both,
+        "causes": causes,
+        "with_capacity": with_capacity,
+        "extremes": [(fit, n) for _, fit, n in elements[:1] + elements[-1:]],
+        "layouts": [_layout_part(v, stem, draw, floor_db) for v, stem in zip(solved, stems, strict=True)],
+    }
+
+
+def _coupling_figures(run: RunView, draw: Draw, reference: Reference | None, name: str) -> dict[str, Any]:
+    """Against spacing for the uniform lines, if there are several; the rest against distance."""
+    lines = [view for view in run.solved if view.layout.spacing_wl]
+    lines = lines if Across(lines).by_spacing else []
+    others = [view for view in run.solved if view not in lines]
+    pairs = comparison.pairs(run, reference) if reference else []
+    figures: dict[str, Any] = {"distance": []}
+    if lines:
+        figure = partial(coupling.against_spacing, lines, run.name, reference)
+        figures["spacing"] = draw(f"{name}-by-spacing", figure)
+    for number, start in enumerate(range(0, len(others), coupling.MOST_PANELS), 1):
+        views = others[start : start + coupling.MOST_PANELS]
+        figure = partial(coupling.against_distance, views, pairs, reference.name if reference else "")
+        figures["distance"].append(draw(f"{name}-by-distance" + f"-{number}" * (number > 1), figure))
+    return figures
+
+
+def _capacity_figure(run: RunView, views: Sequence[LayoutView], with_published: bool) -> Figure:
+    settings = run.capacity_settings
+    overlay = (
+        list(capacity_study.of_published(settings)) if with_published and run.header.elements == 4 else []
+    )
+    return summary.capacity(views, overlay, settings.outage_percent)
+
+
+def _layout_part(view: LayoutView, stem: str, draw: Draw, floor_db: float) -> dict[str, Any]:
+    figures = {"matrix": draw(f"{stem}-matrix", partial(coupling.heat_maps, view.result, floor_db))}
+    if view.patterns:
+        figures["isolated"] = draw(f"{stem}-isolated", partial(patterns.isolated, view.patterns))
+        figures["embedded"] = draw(f"{stem}-embedded", partial(patterns.embedded, view.patterns, _fit(view)))
+    if view.sweep:
+        figures["frequency"] = draw(f"{stem}-frequency", partial(coupling.over_frequency, view, view.sweep))
+    positions_mm = np.array(view.layout.positions_m) * 1e3
+    return {
+        "view": view,
+        "fit": _fit(view),
+        "dialled": patterns.dialled(_fit(view)),
+        "figures": figures,
+        "positions_mm": positions_mm.tolist() if np.isfinite(positions_mm).all() else None,
+    }
+
+
+def _fit(view: LayoutView) -> Result:
+    """Equation 10 is what fits the uncorrected patterns, so it is the one drawn over them."""
+    return view.by_method.get("paper") or view.result
+
+
+def _run_comparison(first: RunView, other: RunView, draw: Draw) -> dict[str, Any]:
+    reference = comparison.from_run(other)
+    pairs = comparison.pairs(first, reference)
+    figures = _coupling_figures(first, draw, reference, "") if pairs else {}
+    if pairs:
+        figures["difference"] = draw("-difference", partial(summary.differences, pairs))
+    return {"first": first, "other": other, "pairs": pairs, "figures": figures}
+
+
+def _software() -> str:
+    try:
+        return f"couplab {version('couplab')}"
+    except PackageNotFoundError:
+        return "couplab"

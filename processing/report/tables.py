@@ -1,0 +1,142 @@
+"""Numbers as the page prints them. The templates escape every string."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from processing.formatting import format_frequency, format_uncertainty, format_value
+from processing.report.gather import RunView
+from processing.results import Result
+from processing.runfile import Event
+
+MOST_COLUMNS = 8
+_STRONGEST = 8
+_MOST_EVENTS = 2000
+_ISOLATED_FROM = {
+    "slot": "Each element alone in its slot",
+    "centre": "At the centre, moved by equation 5",
+    "ideal": "Ideal point sources (not measured)",
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    row: int
+    column: int
+    value: str
+    uncertainty: str
+    level_db: str
+    untrusted: bool
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    """To `digits` significant figures, without an exponent where that stays short."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if not 1e-6 <= abs(value) < 1e6:
+        return f"{value:.{digits - 1}e}".replace("-", "−") if value else "0"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}".replace("-", "−")
+
+
+def percent(ratio: float) -> str:
+    if not math.isfinite(ratio):
+        return "–"
+    return "< 0.01%" if ratio < 1e-4 else f"{number(100 * ratio)}%"
+
+
+def largest_uncertainty(result: Result | None) -> str:
+    if result is None or result.standard_uncertainty is None:
+        return "–"
+    return f"±{format_uncertainty(float(result.standard_uncertainty.max()))}"
+
+
+def cell(result: Result, i: int, j: int) -> Cell:
+    value = complex(result.coupling[i, j])
+    u = None if result.standard_uncertainty is None else float(result.standard_uncertainty[i, j])
+    return Cell(
+        i + 1,
+        j + 1,
+        format_value(value, u).replace("-", "−"),
+        "" if u is None else f"±{format_uncertainty(u)}",
+        f"{20 * math.log10(max(abs(value), 1e-30)):z.1f}".replace("-", "−"),
+        bool(result.untrusted[i, j]),
+    )
+
+
+def matrix_blocks(result: Result) -> list[list[list[Cell]]]:
+    """The matrix cut into blocks of columns that fit the page, each a list of rows."""
+    count = len(result.coupling)
+    width = math.ceil(count / math.ceil(count / MOST_COLUMNS))
+    return [
+        [[cell(result, i, j) for j in range(start, min(start + width, count))] for i in range(count)]
+        for start in range(0, count, width)
+    ]
+
+
+def strongest(result: Result) -> list[Cell]:
+    size = np.abs(result.coupling)
+    np.fill_diagonal(size, -1)
+    places = np.argsort(-size, axis=None, kind="stable")[:_STRONGEST]
+    return [cell(result, *divmod(int(place), len(size))) for place in places]
+
+
+def provenance(run: RunView) -> list[tuple[str, str]]:
+    header, history, options = run.header, run.history, run.options
+    axis_hz = header.frequency_hz
+    band = format_frequency(axis_hz[0])
+    if len(axis_hz) > 1:
+        band = f"{len(axis_hz)} from {band} to {format_frequency(axis_hz[-1])}"
+    patterns = [status.scan for status in history.scans if status.scan.kind.is_pattern]
+    repeated = sum(status.attempts > 1 for status in history.scans)
+    accepted = sum(status.attempt is not None for status in history.scans)
+    rows = [
+        ("Run", f"{run.name}, id {history.run_id}"),
+        ("Data", f"{header.origin.capitalize()}, stored by {history.software}"),
+        ("Created", moment(history.created_utc)),
+        ("Frequencies", f"{band}; spacings in λ refer to {format_frequency(header.design_frequency_hz)}"),
+        ("Range", f"{header.range_m:g} m" if math.isfinite(header.range_m) else "Taken as far field"),
+        ("Scans", f"{accepted} of {len(history.scans)} accepted, {repeated} with more than one attempt"),
+        ("Isolated patterns", _ISOLATED_FROM[header.isolated_from]),
+        ("Placement error", _stated(options.placement_mm, header.placement_mm, " mm rms on each axis")),
+        ("Reconnection error", _stated(options.reconnection_deg, header.reconnection_deg, "° rms")),
+    ]
+    if patterns and header.origin != "imported":
+        rows.insert(6, ("Patterns", f"{patterns[0].points} planned readings each, {patterns[0].mode}"))
+    if options.gate_ns is not None:
+        rows.append(("Time gate", f"{options.gate_ns} ns"))
+    for event in (event for event in history.events if event.kind == "instruments"):
+        rows.append(("Instruments" if "identities" in event.data else "Analyzer, read back", event.message))
+    return list(dict.fromkeys(rows))
+
+
+def log(run: RunView) -> dict[str, Any]:
+    """The log without the lines that only say that all went well."""
+    told = [event for event in run.history.events if not _routine(event)]
+    return {
+        "events": told[-_MOST_EVENTS:],
+        "older": max(0, len(told) - _MOST_EVENTS),
+        "routine": len(run.history.events) - len(told),
+    }
+
+
+def settings(run: RunView) -> str:
+    return json.dumps(run.header.settings, indent=2, ensure_ascii=False) if run.header.settings else ""
+
+
+def moment(utc: str) -> str:
+    return f"{utc[:19].replace('T', ' ')} UTC"
+
+
+def _routine(event: Event) -> bool:
+    passed = event.data.get("decision") == "pass"
+    return passed or (event.kind == "correction" and event.data.get("correction") is True)
+
+
+def _stated(given: float | None, stored: float | None, unit: str) -> str:
+    if given is not None:
+        return f"{given:g}{unit}, given for this report"
+    return "Not stated" if stored is None else f"{stored:g}{unit}, as the run states"
