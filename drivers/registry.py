@@ -57,7 +57,7 @@ class Entry:
             driver = pkgutil.resolve_name(self.target)
         except (Exception, SystemExit) as error:
             raise InstrumentError(
-                f"{what} cannot be loaded ({type(error).__name__}: {error}). Repair or reinstall that package."
+                f"{what} cannot be loaded ({type(error).__name__}: {error}). Repair or reinstall it."
             ) from error
         missing = [name for name in _METHODS[self.kind] if not callable(getattr(driver, name, None))]
         if not isinstance(getattr(driver, "about", None), About):
@@ -96,6 +96,8 @@ def make_link(kind: Kind, config: Any) -> Link:
     """VISA for a `resource`, pyserial for a `port`."""
     settings = getattr(load_driver(kind, config.driver), "serial", None) or SerialDefaults()
     settings = replace(settings, baud=getattr(config, "baud", None) or settings.baud)
+    if getattr(config, "rtscts", None) is not None:
+        settings = replace(settings, rtscts=config.rtscts)
     if config.resource:
         from drivers.links.visa import VisaLink
 

@@ -28,7 +28,7 @@ class SerialLink(BufferedLink):
         self.remedy = (
             "Check the address, the network, and that the server is running."
             if port.lower().startswith(("socket://", "rfc2217://"))
-            else "Check the cable, the power, the port's name and baud rate, and that no other program uses it."
+            else "Check the cable, the power, the port's name and baud rate, and that nothing else uses it."
         )
 
     def open(self) -> None:

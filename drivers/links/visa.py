@@ -6,7 +6,7 @@ from typing import Any
 
 import pyvisa
 from pyvisa import rname
-from pyvisa.constants import ControlFlow, ResourceAttribute, StatusCode
+from pyvisa.constants import ControlFlow, ResourceAttribute, SerialTermination, StatusCode
 from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 from drivers.clock import RealClock
@@ -94,33 +94,33 @@ class VisaLink(BufferedLink):
     def _receive(self, timeout_s: float, terminator: bytes, count: int) -> bytes:
         if self._socket:
             waiting = sockets.waiting_bytes(self._socket, timeout_s, _SOCKET_CHUNK)
-            return self._read(waiting)[0] if waiting else b""
+            return self._read(waiting) if waiting else b""
 
         instrument = self._instrument
         instrument.timeout = max(1, math.ceil(1000 * timeout_s))
         if isinstance(instrument, SerialInstrument):
-            instrument.end_input = 2 if terminator else 0  # at the termination character, or never
+            instrument.end_input = (
+                SerialTermination.termination_char if terminator else SerialTermination.none
+            )
         if terminator:
             instrument.set_visa_attribute(ResourceAttribute.termchar, terminator[-1])
         instrument.set_visa_attribute(ResourceAttribute.termchar_enabled, bool(terminator))
-        # A read that times out drops what it got, so a stream is never asked for more than is sure to come.
-        most = min(count, _MESSAGE_CHUNK) or (_MESSAGE_CHUNK if terminator or self._marks_end else 1)
+        # A read that times out drops what it got, so it never asks for more than is sure to come.
+        most = _MESSAGE_CHUNK if terminator else min(count, _MESSAGE_CHUNK) or 1
         try:
-            data, status = self._read(most)
+            data = self._read(most)
         except pyvisa.VisaIOError as error:
             if error.error_code == StatusCode.error_timeout:
                 return b""
             raise
-        ended = self._marks_end and status == StatusCode.success and len(data) < most
-        if ended and terminator and not data.endswith(terminator[-1:]):
-            data += terminator  # the bus marked the end (EOI) instead of a character
+        if self._marks_end and terminator and 0 < len(data) < most and not data.endswith(terminator[-1:]):
+            data += terminator  # the bus marked the end (EOI) in place of a character
         return data
 
-    def _read(self, count: int) -> tuple[bytes, StatusCode]:
+    def _read(self, count: int) -> bytes:
         instrument = self._instrument
         with instrument.ignore_warning(StatusCode.success_max_count_read):
-            data, status = instrument.visalib.read(instrument.session, count)
-        return bytes(data), status
+            return bytes(instrument.visalib.read(instrument.session, count)[0])
 
     def _disconnect(self) -> None:
         # The resource manager is shared by all instruments, so it stays open.

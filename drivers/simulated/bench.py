@@ -55,7 +55,7 @@ class SimulatedBench:
         self._wire_log = wire_log
         self._cleanup = ExitStack()
         self._servers: list[Server] = []
-        self.clock: Clock = RealClock() if simulation.real_clock else VirtualClock(simulation.pace)
+        self.clock = _clock(simulation)
         self._scale, self._offset_deg = _controller_degrees(turntable_config)
         motor = Motor(
             self.clock,
@@ -143,6 +143,25 @@ class _ServedLink:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._link, name)
+
+
+class _SkippingClock(RealClock):
+    """Real time, except that every sleep is over at once."""
+
+    _skipped_s = 0.0
+
+    def now(self) -> float:
+        return super().now() + self._skipped_s
+
+    def sleep(self, seconds: float) -> None:
+        self._skipped_s += max(0.0, seconds)
+
+
+def _clock(simulation: SimulationConfig) -> Clock:
+    if not simulation.real_clock:
+        return VirtualClock(simulation.pace)
+    # A table waits for as long as its move should take, also when the motor is instant.
+    return _SkippingClock() if simulation.instant and not simulation.external_rotctld else RealClock()
 
 
 def _controller_degrees(config: TurntableConfig) -> tuple[float, float]:

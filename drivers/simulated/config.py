@@ -1,12 +1,13 @@
 """The `[simulation]` table of a config file. docs/simulation.md gives the reason for each default."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from drivers.section import Section
 
-Off = Literal[False]  # TOML has no null, and no level in dB means "none"
+# TOML has no null, and no level in dB means "none".
+Off = Literal[False]
 
 _WITHOUT_ERRORS = {
     "noise_dbm_hz": False,
@@ -29,13 +30,13 @@ class SimulationConfig(Section):
     external_rotctld: bool = False
 
     errors: bool = True  # false switches off each of the following that is not given
-    noise_dbm_hz: Annotated[float, Field(ge=-200, le=-20)] | Off = -130.0
+    noise_dbm_hz: float | Off = -130.0
     noise_below_pattern_db: float | None = Field(default=None, ge=-100, le=300)  # instead of the line above
     drift_deg: float = Field(default=0.5, ge=0, le=360)
     wander_deg: float = Field(default=0.1, ge=0, le=360)
     reconnection_deg: float = Field(default=0.3, ge=0, le=360)
     placement_mm: float = Field(default=0.05, ge=0, le=100)
-    wall_db: Annotated[float, Field(ge=-200, le=0)] | Off = -50.0
+    wall_db: float | Off = -50.0
     backlash_deg: float = Field(default=0.1, ge=0, le=45)
     latency_s: float = Field(default=0.001, ge=0, le=10)
     jitter_s: float = Field(default=0.0005, ge=0, le=10)
@@ -54,6 +55,14 @@ class SimulationConfig(Section):
     def _without_errors(cls, given: Any) -> Any:
         if isinstance(given, dict) and given.get("errors", True) is False:
             return _WITHOUT_ERRORS | given
+        return given
+
+    @field_validator("noise_dbm_hz", "wall_db", mode="before")
+    @classmethod
+    def _is_a_level_or_off(cls, given: Any) -> Any:
+        # Checked here for one plain message, and because Python takes 0 for false.
+        if given is not False and not (type(given) in (int, float) and -200 <= given < 0):
+            raise ValueError("give a negative level in dB, down to -200, or false for none")
         return given
 
     @model_validator(mode="after")

@@ -121,6 +121,13 @@ class Motor:
         self.target_deg = deg
         self._lay(self._clock.now() if at_s is None else at_s, [], deg)
 
+    def turn_by_hand(self, mount_deg: float) -> None:
+        """Halt and put the mount at a true angle, as if from below. The count stays as it is."""
+        now = self._clock.now()
+        self.set_count(self.position_deg(now), now)
+        self._starts.append(now)
+        self._segments.append(self._segments[-1]._replace(shaft_deg=mount_deg, mount_deg=mount_deg))
+
     def home_count_deg(self) -> float:
         """The count at the home switch, which sits where the count was 0 at the start."""
         now = self._clock.now()

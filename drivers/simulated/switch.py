@@ -76,7 +76,7 @@ class MiniCircuitsEmulator(Emulator):
 
 
 class ScpiSwitchEmulator(Emulator):
-    """Keysight's ROUTe commands, and besides them whatever the config describes, so that it can be rehearsed."""
+    """Keysight's ROUTe commands, and whatever else the config describes, so that it can be rehearsed."""
 
     def __init__(
         self,

@@ -10,7 +10,10 @@ _MOST_OLD_ERRORS = 100
 
 
 class CustomScpi:
-    about = About("A SCPI or line-based switch described in [switch.commands]", "emulator")
+    about = About(
+        "A SCPI or line-based switch described in [switch.commands]",
+        "Against an emulator of Keysight's ROUTe commands; not on hardware",
+    )
 
     def __init__(self, link: Link, config: SwitchConfig, clock: Clock) -> None:
         self._link, self._config = link, config
@@ -54,8 +57,9 @@ class CustomScpi:
         reply, expected = self._ask(commands.query, port), _filled(commands.expect, port)
         if _plain(reply) != _plain(expected):
             raise InstrumentError(
-                f"The switch did not go to port {port}: {_filled(commands.query, port)!r} gave {reply[:60]!r}, "
-                f"not {expected!r}. Check ports in [switch], and select, query and expect in [switch.commands]."
+                f"The switch did not go to port {port}: {_filled(commands.query, port)!r} gave "
+                f"{reply[:60]!r}, not {expected!r}. Check ports in [switch], and select, query and expect "
+                "in [switch.commands]."
             )
 
     def close(self) -> None:

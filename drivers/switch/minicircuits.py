@@ -12,7 +12,10 @@ _FIRST_WITH_STATE_COMMANDS = ("C", 8)
 
 
 class MiniCircuits:
-    about = About("Mini-Circuits RC series SP4T and SP6T, by Ethernet", "emulator")
+    about = About(
+        "Mini-Circuits RC series SP4T and SP6T, by Ethernet",
+        "Against an emulator written from public drivers; not on hardware",
+    )
 
     def __init__(self, link: Link, config: SwitchConfig, clock: Clock) -> None:
         self._link, self._config, self._clock = link, config, clock
