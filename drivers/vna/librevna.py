@@ -67,7 +67,7 @@ class LibreVna(ScpiAnalyzer):
         existing = scpi.ask("VNA:TRAC:LIST?").split(",")
         self.watched, self._data_queries = self.settings_watched, []
         for parameter in map(parameter_name, settings.parameters):
-            name = f"couplab_{parameter}"
+            name = f"COUPLAB_{parameter}"  # the GUI turns arguments into capitals
             if name not in existing:
                 scpi.set(f"VNA:TRAC:NEW {name}")
                 existing.append(name)

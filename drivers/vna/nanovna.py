@@ -49,7 +49,10 @@ class NanoVna(Analyzer):
 
     def _ask(self, command: str, timeout_s: float | None = None) -> list[str]:
         self.link.write(command.encode("ascii") + b"\r")
-        reply = self.link.read_until(PROMPT, timeout_s or self.config.timeout_s).decode("latin-1")
+        for _ in range(2):  # some firmware doubles the prompt
+            reply = self.link.read_until(PROMPT, timeout_s or self.config.timeout_s).decode("latin-1")
+            if reply.strip():
+                break
         echo, *lines = reply.split("\r\n")
         if echo != command:
             self._garbled(command, reply)
@@ -81,15 +84,16 @@ class NanoVna(Analyzer):
         self._notes.append("A NanoVNA's power cannot be set in dBm, and was left as it is.")
         self._divider, self._bandwidth_hz = None, self._set_divider(0)
         if self._bandwidth_hz is None:
-            self._notes.append("This NanoVNA does not report its IF bandwidth.")
+            self._notes.append("This NanoVNA has no IF bandwidth that can be set in Hz.")
         else:
             self._divider = min(max(round(self._bandwidth_hz / settings.if_bandwidth_hz) - 1, 0), 255)
             self._bandwidth_hz = self._set_divider(self._divider)
         self._columns = [1 if parameter == (1, 1) else 3 for parameter in settings.parameters]
         return Applied(self._bandwidth_hz, None)
 
-    def _corrected(self) -> bool:
-        return "cal'ed" in " ".join(self._ask("cal"))
+    def _corrected(self) -> bool | None:
+        flags = " ".join(self._ask("cal"))
+        return None if flags.startswith(("usage", "cal?")) else "cal'ed" in flags
 
     def _plan(self, wanted: Sweep) -> Tuning:
         points = max(wanted.points, self._min_points)
@@ -120,6 +124,8 @@ class NanoVna(Analyzer):
         if not off_hz.max() <= 1e3:
             worst = off_hz.argmax()
             self._unreachable(sweep.frequencies_hz()[worst], f"it measured at {table[worst, 0]:.0f} Hz")
+        if not (heard := table[:, 1:].any(axis=1)).all():
+            self._unreachable(table[heard.argmin(), 0], "it sends only zeros there")
         if self._corrected() != tuning.correction:
             self._correction_changed()
         return np.array([table[:, column] + 1j * table[:, column + 1] for column in self._columns])

@@ -40,7 +40,8 @@ VARIANTS = [
     ("copper-mountain", {"separator": "\n"}),
     ("rohde-schwarz", {"default_order": "NORM", "unknown": ("SENS:AVER:MODE",)}),
     ("nanovna", {"board": "SV6301A", "point_range": (101, 1001), "banner": True}),
-    ("nanovna", {"board": "Some clone", "point_range": (1, 401), "reports_bandwidth": False}),
+    ("nanovna", {"board": "Some clone", "point_range": (1, 401), "unknown": ("bandwidth", "cal")}),
+    ("nanovna", {"doubles_prompt": True, "unknown": ("bandwidth",)}),
     ("litevna", {"restarts_on_write": True}),
 ]
 
@@ -122,6 +123,7 @@ def test_a_reading_on_a_turning_table_belongs_to_the_middle_of_its_times(driver)
         ("rohde-schwarz", {"range_hz": (9e3, 4.5e9)}),
         ("nanovna", {"board": "NanoVNA-H 4", "max_hz": 2.7e9}),
         ("nanovna", {"board": "Some clone", "wraps_at_32_bits": True}),
+        ("nanovna", {"board": "Some clone", "max_hz": 3e9, "zeros_above_range": True}),
         ("litevna", {"firmware": (1, 3), "hardware": 4}),
     ],
     ids=str,

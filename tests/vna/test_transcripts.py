@@ -377,10 +377,10 @@ def test_librevna():
         ! VNA:ACQ:AVG 2
         ! VNA:ACQ:SINGLE TRUE
         VNA:TRAC:LIST? => S11,S12,S21,S22
-        ! VNA:TRAC:NEW couplab_S21
-        ! VNA:TRAC:PARAM couplab_S21 S21
-        VNA:TRAC:PAUSED? couplab_S21 => FALSE
-        VNA:TRAC:TYPE? couplab_S21 => OVERWRITE
+        ! VNA:TRAC:NEW COUPLAB_S21
+        ! VNA:TRAC:PARAM COUPLAB_S21 S21
+        VNA:TRAC:PAUSED? COUPLAB_S21 => FALSE
+        VNA:TRAC:TYPE? COUPLAB_S21 => OVERWRITE
         VNA:ACQ:IFBW? => 1000
         VNA:STIM:LVL? => 0
         VNA:ACQ:AVG? => 2
@@ -402,15 +402,15 @@ def test_librevna():
         VNA:STIM:LVL? => 0
         VNA:ACQ:AVG? => 2
         VNA:ACQ:SINGLE? => TRUE
-        VNA:TRAC:PAUSED? couplab_S21 => FALSE
-        VNA:TRAC:TYPE? couplab_S21 => OVERWRITE
-        VNA:TRAC:PARAM? couplab_S21 => S21
+        VNA:TRAC:PAUSED? COUPLAB_S21 => FALSE
+        VNA:TRAC:TYPE? COUPLAB_S21 => OVERWRITE
+        VNA:TRAC:PARAM? COUPLAB_S21 => S21
         *ESR? => 0
     """
     reading = [
         *script("VNA:ACQ:RUN \n *OPC? => 1"),
         *watch("VNA:ACQ:FIN? => TRUE \n DEV:STA:ADCOVER? => FALSE \n DEV:STA:UNLO? => FALSE", "\n"),
-        *script("VNA:TRAC:DATA? couplab_S21 => [0,0.25,-0.5],[0.0021,0.75,0]"),
+        *script("VNA:TRAC:DATA? COUPLAB_S21 => [0,0.25,-0.5],[0.0021,0.75,0]"),
         *watch(settings, "\n"),
     ]
     closing = "VNA:ACQ:SINGLE FALSE \n VNA:ACQ:STOP \n *CLS;*IDN? => LibreVNA,LibreVNA-GUI,206039903350,1.6.5"

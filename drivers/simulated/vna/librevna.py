@@ -111,7 +111,7 @@ class LibreVnaEmulator(ScpiParser):
         on("VNA:CALibration:ACTIVE?", lambda _: "SOLT_12" if self.channel.correction else "None")
         on("VNA:CALibration:ACTivate?", lambda _: "SOLT_12,SOLT_1,SOLT_2" * self.channel.correction)
         on("VNA:TRACe:LIST?", lambda _: ",".join(self.traces))
-        on("VNA:TRACe:NEW", lambda name: self.traces.update({name: Trace()}))
+        on("VNA:TRACe:NEW", lambda name: self.traces.update({name.upper(): Trace()}))
         on("VNA:TRACe:PARAMeter", self._set_parameter)
         on("VNA:TRACe:PARAMeter?", lambda name: "S{}{}".format(*self._trace(name).parameter))
         on("VNA:TRACe:PAUSED?", lambda name: _truth(self._trace(name).paused))
@@ -179,9 +179,9 @@ class LibreVnaEmulator(ScpiParser):
         return str(status)
 
     def _trace(self, name: str) -> Trace:
-        if name not in self.traces:
+        if name.upper() not in self.traces:
             raise Refused(-224)
-        return self.traces[name]
+        return self.traces[name.upper()]
 
     def _set_parameter(self, text: str) -> None:
         name, _, parameter = text.partition(" ")

@@ -28,12 +28,15 @@ class NanoVnaEmulator(Emulator):
         max_hz: float = 6.3e9,
         calibrated: bool = True,
         banner: bool = False,  # on connecting
-        reports_bandwidth: bool = True,
+        unknown: tuple[str, ...] = (),  # commands that it lacks
+        doubles_prompt: bool = False,
         wraps_at_32_bits: bool = False,
+        zeros_above_range: bool = False,  # or noise
     ) -> None:
         super().__init__(range, config)
         self.board, self.point_range, self.max_hz = board, point_range, max_hz
-        self.banner, self.reports_bandwidth, self.wraps = banner, reports_bandwidth, wraps_at_32_bits
+        self.banner, self.wraps, self.zeros_above_range = banner, wraps_at_32_bits, zeros_above_range
+        self._prompt = b"ch> \r\nch> " if doubles_prompt else b"ch> "
         self._at_s = 0.0
         self._commands: dict[str, Callable[[list[str]], list[str]]] = {
             "info": lambda _: [f"Board: {board}", "Serial: SIMULATED"],
@@ -46,6 +49,8 @@ class NanoVnaEmulator(Emulator):
             "pause": self._pause,
             "resume": self._resume,
         }
+        for name in unknown:
+            del self._commands[name]
         self.preset()
         self.channel.correction = calibrated
 
@@ -77,7 +82,7 @@ class NanoVnaEmulator(Emulator):
             else:
                 output = [f"{name}?"] if name else []
             text = "".join(f"{each}\r\n" for each in output).encode("latin-1")
-            self.send(line[:63] + b"\r\n" + text + b"ch> ", self._at_s)
+            self.send(line[:63] + b"\r\n" + text + self._prompt, self._at_s)
 
     def _scan(self, arguments: list[str]) -> list[str]:
         channel = self.channel
@@ -103,13 +108,15 @@ class NanoVnaEmulator(Emulator):
         if arguments not in ([], ["0"], ["1"]):
             return ["usage: data [array]"]
         values = self.channel.data((2, 1) if arguments == ["1"] else (1, 1), self._at_s)
+        if self.zeros_above_range:
+            values = values * (np.array(self.channel.frequencies_hz) <= self.max_hz)
         return [f"{value.real:.9f} {value.imag:.9f}" for value in values.tolist()]
 
     def _bandwidth(self, arguments: list[str]) -> list[str]:
         if len(arguments) == 1 and arguments[0].isdecimal():
             self.channel.bandwidth_hz = BASE_BANDWIDTH_HZ / (min(int(arguments[0]), 511) + 1)
         divider = round(BASE_BANDWIDTH_HZ / self.channel.bandwidth_hz) - 1
-        return [f"bandwidth {divider} ({self.channel.bandwidth_hz:.0f}Hz)"] if self.reports_bandwidth else []
+        return [f"bandwidth {divider} ({self.channel.bandwidth_hz:.0f}Hz)"]
 
     def _cal(self, arguments: list[str]) -> list[str]:
         if not arguments:
