@@ -10,7 +10,7 @@ from acquisition.plan import Step
 from acquisition.station import TITLES, Station
 from drivers.errors import InstrumentError
 from drivers.protocols import VnaState
-from processing.runfile import Run
+from processing.runfile import Kind, Run
 
 _COMPARED = {
     "if_bandwidth_hz": "IF bandwidth (Hz)",
@@ -53,7 +53,11 @@ class Provenance:
         )
         stored = self._settings.get(parameters)
         differences = [key for key in _COMPARED if stored and stored[key] != now[key]]
-        if stored and differences:
+        # S-parameters record their own correction, and may be calibrated for on the way.
+        calibrated_anew = step.scan.kind in (Kind.SPARAMETERS, Kind.REFLECTION) and differences == [
+            "correction"
+        ]
+        if stored and differences and not calibrated_anew:
             told = ", ".join(
                 f"{_COMPARED[key]} is {_word(now[key])}, not {_word(stored[key])}" for key in differences
             )

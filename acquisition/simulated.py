@@ -52,12 +52,14 @@ class SimulatedHands:
             for s in step.slots
         ]
         mistakes.mend(self._range)
-        for planted in self._simulation.mistakes:
-            if planted.scan == visit:
-                layout = self._engine.ledger.run.layout(step.scan.layout) if step.scan.layout else None
-                rng = np.random.default_rng([self._simulation.seed, visit])
-                slots = mistakes.spoil(planted.kind, slots, step, layout, self._range, rng)
+        kinds = [planted.kind for planted in self._simulation.mistakes if planted.scan == visit]
+        layout = self._engine.ledger.run.layout(step.scan.layout) if step.scan.layout else None
+        rng = np.random.default_rng([self._simulation.seed, visit])
+        for kind in kinds:
+            slots = mistakes.spoil(kind, slots, step, layout, self._range, rng)
         self._range.set_up(slots, visit)
+        for kind in kinds:
+            mistakes.disturb(kind, self._range, rng)
 
 
 class SimulatedTechnician:

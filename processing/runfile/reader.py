@@ -198,6 +198,8 @@ class Run:
                 if layout is None or data.get("layout") in (layout, None):
                     texts.append(event.message)
                 continue
+            if data["decision"] == "redo":
+                continue
             if event.kind == "verdict":
                 judged = {data["scan"]: data["attempt"]}
                 subject = f"Scan {data['scan']} ({self.scan(data['scan']).label})"
