@@ -23,7 +23,7 @@ class CustomSerial(TwoQueries):
         self._link, self._config, self._clock = link, config, clock
         self._custom = custom = config.custom
         ends = (custom.write_terminator.encode("ascii"), custom.read_terminator.encode("ascii"))
-        self._talk = Dialogue(link, clock, config.timeout_s, *ends)
+        self._talk = Dialogue(link, clock, config, *ends)
         self._steps = config.steps_per_degree or 1.0
         self._move = [Command(line, MOVE_FIELDS) for line in custom.move]
         self._position_reply = Reply(custom.position_reply, POSITION_FIELDS)

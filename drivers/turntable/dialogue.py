@@ -6,6 +6,7 @@ from typing import NoReturn
 from drivers.clock import Clock
 from drivers.errors import LinkError
 from drivers.protocols import Link, Status
+from drivers.turntable.config import TurntableConfig
 from drivers.turntable.templates import NUMBER
 
 _QUIET_S = 0.15
@@ -14,9 +15,13 @@ _NUMBER = re.compile(rf"({NUMBER})(?: +[A-Za-z]+)?")
 
 
 class Dialogue:
-    def __init__(self, link: Link, clock: Clock, timeout_s: float, write_end: bytes, read_end: bytes = b"\n"):
-        self._link, self._clock, self.timeout_s = link, clock, timeout_s
+    def __init__(
+        self, link: Link, clock: Clock, config: TurntableConfig, write_end: bytes, read_end: bytes = b"\n"
+    ) -> None:
+        self._link, self._clock, self.timeout_s = link, clock, config.timeout_s
         self.write_end, self.read_end = write_end, read_end
+        # GPIB and its kin mark the end of a message themselves, and may send no character for it.
+        self._on_bus = bool(config.resource) and not re.search("^ASRL|SOCKET$", config.resource or "", re.I)
 
     def send(self, line: str) -> None:
         self._link.write(line.encode("ascii") + self.write_end)
@@ -51,7 +56,11 @@ class Dialogue:
         data = self.gather(self.timeout_s if wait_s is None else wait_s)
         if learn_end and data[-1:] in (b"\r", b"\n"):
             self.read_end = data[-1:]
-        lines = [part.decode("latin-1").strip() for part in data.split(self.read_end)[:-1]]
+        if self._on_bus:
+            data += self.read_end
+        *lines, unfinished = (part.decode("latin-1").strip() for part in data.split(self.read_end))
+        if unfinished:
+            self.garbled(unfinished, f"a line that ends in {self.read_end.decode('ascii')!r}")
         return next((line for line in reversed(lines) if line), None)
 
     def number(self, reply: str) -> float:
@@ -98,7 +107,8 @@ class TwoQueries:
         self._angle_deg = angle_deg
         changed = angle_deg != before_deg
         # One query is enough in mid-turn, which keeps the position in the middle of its time stamps.
-        if changed and self._target_deg is not None and 1 < (angle_deg - self._target_deg) % 360 < 359:
+        far = self._target_deg is not None and 1 < (angle_deg - self._target_deg) % 360 < 359
+        if changed and far and angle_deg != 0:  # 0 may be a restart, which only the flag shows
             return Status(angle_deg, True)
         busy = self._busy()
         if changed and busy is False:  # it may have stopped between the two queries

@@ -36,9 +36,10 @@ class EtsLindgren(TwoQueries):
         self._link, self._config, self._model = link, config, config.model_name
         self._card = self._model == "emcontrol"
         self._prefix = (config.axis or "").upper() if self._card else ""
-        self._talk = Dialogue(link, clock, config.timeout_s, b"\r" if self._model == "2005" else b"\n")
+        self._talk = Dialogue(link, clock, config, b"\r" if self._model == "2005" else b"\n")
         self._faults = 0
-        self._last_target_deg: float | None = None
+        middle_deg = config.direction * config.gearing * sum(config.limits_deg) / 2
+        self._near_deg = config.zero_offset_deg + middle_deg
 
     def open(self) -> TurntableInfo:
         self._link.open()
@@ -46,11 +47,11 @@ class EtsLindgren(TwoQueries):
         if self._card:
             identity = self._greet_card()
             # Reading the faults clears them, and until then moves are refused.
-            self._faults = int(talk.number(self._ask("ERR?"))) & _LOSING
+            self._faults |= int(talk.number(self._ask("ERR?"))) & _LOSING
         else:
             if self._model == "2090":
                 talk.send("N2")
-            talk.probe("CP?") or talk.silent("CP?")
+            talk.probe("CP?", learn_end=True) or talk.silent("CP?")
             if self._model == "2090":
                 identity = talk.probe("*IDN?", 0.5) or identity
         if self._config.speed_preset is not None:
@@ -63,13 +64,7 @@ class EtsLindgren(TwoQueries):
         if self._model == "2005":
             return self._command(f"SK{angle_deg:.1f}")
         # Plain SK may take the short way round. Told the wrong direction, a table goes nowhere or round.
-        here_deg = self._position()
-        if self._last_target_deg is not None:
-            # A table in continuous mode reports modulo 360°.
-            turns = round((self._last_target_deg - here_deg) / 360)
-            if abs(self._last_target_deg - here_deg - 360 * turns) < 1:
-                here_deg += 360 * turns
-        way_deg, self._last_target_deg = angle_deg - here_deg, angle_deg
+        way_deg = angle_deg - self._position()
         if abs(way_deg) > 0.049:
             self._command(f"{'SKP' if way_deg > 0 else 'SKN'} {angle_deg:.1f}")
 
@@ -78,7 +73,7 @@ class EtsLindgren(TwoQueries):
         return super().status()
 
     def stop(self) -> None:
-        self._target_deg = self._last_target_deg = None
+        self._target_deg = None
         self._command("ST")
 
     def close(self) -> None:
@@ -106,7 +101,10 @@ class EtsLindgren(TwoQueries):
         if self._model == "2090" and "." not in reply:  # back in mode N1, as after a restart
             self._talk.send("N2")
             reply = self._ask("CP?")
-        return self._talk.number(reply)
+        angle_deg = self._talk.number(reply)
+        if self._config.wraps:  # the choice of SKP or SKN needs the whole turns too
+            self._near_deg = angle_deg = angle_deg + 360 * round((self._near_deg - angle_deg) / 360)
+        return angle_deg
 
     def _busy(self) -> bool | None:
         if self._card:  # it has no documented flag

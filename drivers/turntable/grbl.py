@@ -47,10 +47,11 @@ class Grbl:
         self._angle_deg = 0.0
         self._lost = ""  # a loss of position that `status` has yet to report
         self._alarmed = self._homing = False
+        self._soft_alarm = False  # the one alarm that keeps the position
 
     def open(self) -> TurntableInfo:
         self._link.open()
-        self._buffer, self._lost, self._alarmed, self._homing = b"", "", False, False
+        self._buffer, self._homing, self._soft_alarm = b"", False, False
         # After a limit alarm GRBL is silent until it is reset.
         self._alarmed = self._knock(_BOOT_S + self._config.timeout_s) is None
         # The reset that ends a stop also drops half a line left by another program, and its banner
@@ -128,8 +129,10 @@ class Grbl:
             pass
         self._offset, self._alarmed, self._homing = None, False, False
         if self._knock(self._config.timeout_s) == "Alarm":
-            self._lost = "GRBL was locked by an alarm. Home the table or set its zero again."
+            if not self._soft_alarm:
+                self._lost = "GRBL was locked by an alarm. Home the table or set its zero again."
             self._command("$X")
+        self._soft_alarm = False
         self._command("G21 G90 G94")
 
     def close(self) -> None:
@@ -176,7 +179,8 @@ class Grbl:
             )
         if line.startswith("ALARM"):
             self._alarmed, self._homing = True, False
-            if line == "ALARM:2":
+            self._soft_alarm = line == "ALARM:2"
+            if self._soft_alarm:
                 raise InstrumentError(
                     "The target is beyond GRBL's soft limits (ALARM:2), which run from -$130 to 0. "
                     "Set zero_offset_deg so that limits_deg lies within them, or send $20=0."

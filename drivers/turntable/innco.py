@@ -28,7 +28,7 @@ class LoadAndGo(TwoQueries):
 
     def __init__(self, link: Link, config: TurntableConfig, clock: Clock) -> None:
         self._link, self._config = link, config
-        self._talk = Dialogue(link, clock, config.timeout_s, b"\n")
+        self._talk = Dialogue(link, clock, config, b"\n")
         self._axis = (config.axis or "1").upper()
         self._selected = False
 
@@ -96,7 +96,7 @@ class Innco(LoadAndGo):
     def open(self) -> TurntableInfo:
         self._link.open()
         self._selected, self._target_deg = False, None
-        identity = self._talk.probe("*IDN?") or self._talk.silent("*IDN?")
+        identity = self._talk.probe("*IDN?", learn_end=True) or self._talk.silent("*IDN?")
         devices = [name.strip() for name in self._ask("*OPT?").split(",")]
         device = dict(enumerate(devices)).get(int(self._axis), "0") if self._axis.isdigit() else self._axis
         if device == "0" or device not in devices or device.startswith("MA"):

@@ -28,8 +28,8 @@ class Maturo(LoadAndGo):
         if identity is None or ERROR.fullmatch(identity):
             identity = "Maturo"
         # CP gives whole degrees only.
-        fine = self._talk.probe("RP")
-        self._position_query = "CP" if fine is None or ERROR.fullmatch(fine) else "RP"
+        fine = self._talk.probe("RP") or self._talk.silent("RP")
+        self._position_query = "CP" if ERROR.fullmatch(fine) else "RP"
         return TurntableInfo(
             printable(f"{identity}, device {self._axis}"),
             absolute=True,

@@ -65,20 +65,25 @@ class Move:
                 "the controller takes commands and reports positions in the same units."
             )
         if abs(way_deg) >= 180:
-            return (
-                f"The table took the short way round, to {where}, and was stopped because that winds the "
-                "cable. Switch off continuous or shortest-path rotation in the controller. If it only "
-                "reports angles modulo 360°, set wraps = true in [turntable]."
-            )
+            return self._short_way(angle_deg)
         return (
             f"The table moved in the wrong direction, to {where}, and was stopped. Check the cable, the "
             "motor and encoder wiring, and that nothing else is commanding the controller."
+        )
+
+    def _short_way(self, angle_deg: float) -> str:
+        return (
+            f"The table took the short way round, to {self._where(angle_deg)}, and was stopped because that "
+            "winds the cable. Switch off continuous or shortest-path rotation in the controller. If it only "
+            "reports angles modulo 360°, set wraps = true in [turntable]."
         )
 
     def _stalled(self, angle_deg: float, moving: bool | None) -> str:
         where, left_deg = self._where(angle_deg), abs(self.target_deg - angle_deg)
         if left_deg <= self.tolerance_deg:
             return f"The controller keeps reporting motion at {where}. Check it for hunting or a fault."
+        if abs(left_deg - 360) <= 2 * self.tolerance_deg:
+            return self._short_way(angle_deg)
         if left_deg < 1 and not moving:
             return (
                 f"The table stopped at {where}, outside the tolerance of {self.tolerance_deg:.3g}°. If the "

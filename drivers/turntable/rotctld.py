@@ -34,7 +34,7 @@ class Rotctld:
 
     def __init__(self, link: Link, config: TurntableConfig, clock: Clock) -> None:
         self._link, self._config = link, config
-        self._talk = Dialogue(link, clock, config.timeout_s, b"\n")
+        self._talk = Dialogue(link, clock, config, b"\n")
         self._elevation_deg = 0.0
         self._azimuths_deg = self._elevations_deg = (-math.inf, math.inf)
 

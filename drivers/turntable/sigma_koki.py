@@ -31,7 +31,7 @@ class SigmaKoki:
 
     def __init__(self, link: Link, config: TurntableConfig, clock: Clock) -> None:
         self._link, self._config, self._clock = link, config, clock
-        self._talk = Dialogue(link, clock, config.timeout_s, b"\r\n")
+        self._talk = Dialogue(link, clock, config, b"\r\n")
         self._model, self._axis = config.model_name, config.axis or "1"
         self._steps = config.steps_per_degree or 2.0 * _FULL_STEPS_PER_DEGREE
         self._speed_deg_s: float | None = None  # as last sent

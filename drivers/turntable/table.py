@@ -1,31 +1,17 @@
 """A turntable in the mount's degrees: what is the same for every controller is done here, once."""
 
-import contextlib
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
-from drivers.clock import Clock
-from drivers.errors import InstrumentError, LinkError, PositionLost
-from drivers.protocols import Turntable, TurntableInfo
-from drivers.turntable.config import TurntableConfig
+from drivers.errors import InstrumentError, PositionLost
 from drivers.turntable.motion import Move, move_seconds
+from drivers.turntable.tracker import Homing, Tracker
 
 __all__ = ["Homing", "Position", "Table", "move_seconds"]
 
 _POLL_S = 0.3
 _INTERRUPT_S = 0.04
-_READOUT_DEG = 0.006  # a position printed with two decimals is rounded by almost this much
 _SAME_DEG = 1e-9
-
-
-@runtime_checkable
-class Homing(Protocol):
-    """The optional extra of a driver whose info says `can_home`."""
-
-    def start_home(self) -> None:
-        """Start towards the home switch and return. `status` says moving until it is found."""
 
 
 class Position(NamedTuple):
@@ -35,71 +21,11 @@ class Position(NamedTuple):
     end_s: float  # and after its reply
 
 
-class Table:
-    """Any failure or interruption stops the table before the exception is passed on."""
+class Table(Tracker):
+    """Any failure or interruption stops the table before the exception is passed on.
 
-    info: TurntableInfo  # set by `open`
-
-    def __init__(self, driver: Turntable, config: TurntableConfig, clock: Clock) -> None:
-        self.driver, self.config, self._clock = driver, config, clock
-        self.interrupt: Callable[[], None] = lambda: None
-        self.zero_known = False
-        self.zero_offset_deg = config.zero_offset_deg  # the controller's reading at the mount's 0°
-        self._scale = config.direction * config.gearing
-        self._tolerance_deg = 0.0
-        self._seen = False  # whether a position has ever been read
-        self._connected = False
-        self._in_step = True  # false if an exchange was cut short, so that a reply may be on its way
-        self._homing = False
-        self._reading = 0.0  # the controller's last word
-        self._wrap_deg = 0.0  # whole turns that it leaves out
-        self._angle_deg = 0.0
-        self._rest_deg = 0.0  # where it should stand: the last target, so that no rounding builds up
-        self._forward_deg = 0.0  # travel in the positive direction since the last reversal
-        self._move: Move | None = None
-
-    def open(self) -> TurntableInfo:
-        """Connect, or connect again, and halt the table if it is turning."""
-        config = self.config
-        self.driver.close()
-        self._connected = False
-        try:
-            info = self.driver.open()
-            self._connected = self._in_step = True
-            self.info = replace(
-                info,
-                absolute=info.absolute if config.absolute is None else config.absolute,
-                can_home=info.can_home and isinstance(self.driver, Homing),
-                resolution_deg=(config.resolution_deg or info.resolution_deg) / config.gearing,
-            )
-            if config.homing and not self.info.can_home:
-                raise InstrumentError(self._cannot_home())
-            finest_deg = self.info.resolution_deg / 2 + _READOUT_DEG / config.gearing
-            self._tolerance_deg = max(config.tolerance_deg or 0.0, finest_deg)
-            self._find_bearings()
-        except BaseException:
-            self.driver.close()
-            self._connected = False
-            raise
-        return self.info
-
-    def close(self) -> None:
-        if self._move or self._homing:
-            self._halt_quietly()
-        self.driver.close()
-        self._connected = False
-
-    def zero_here(self) -> None:
-        """Call the present position 0°. Nothing is written to the controller."""
-        if self._move:
-            raise InstrumentError("The table is turning. Stop it before setting its zero.")
-        self._ready()
-        angle_deg, _ = self._read_regardless()
-        if abs(angle_deg - self._rest_deg) > self._tolerance_deg:
-            self._forward_deg = 0.0
-        self.zero_offset_deg += angle_deg * self._scale
-        self._angle_deg = self._rest_deg = 0.0
-        self.zero_known = True
+    `interrupt` is called at least every 50 ms of a wait, and ends it by raising.
+    """
 
     def home(self) -> None:
         """Find the home switch. The zero is then the config's `zero_offset_deg`."""
@@ -192,17 +118,6 @@ class Table:
             self._abort(error)
             raise
 
-    def stop(self) -> None:
-        """Halt, and return once at rest. `interrupt` is not called."""
-        if not self._seen:
-            return
-        try:
-            self._ready()
-            self._halt()
-        except BaseException as error:
-            self._abort(error)
-            raise
-
     def _go(self, angle_deg: float, run_up: bool) -> float:
         config = self.config
         run_up_deg = config.approach_deg if run_up else 0.0
@@ -211,15 +126,23 @@ class Table:
         try:
             here_deg = self._check_still()
             if run_up_deg:
-                self._start(angle_deg - run_up_deg, config.speed_deg_s)
-                self._finish(0.0)
+                self._travel(angle_deg - run_up_deg, 0.0)
             elif abs(angle_deg - self._rest_deg) < _SAME_DEG:
                 return here_deg
-            self._start(angle_deg, config.speed_deg_s)
-            return self._finish(config.settle_s)
+            return self._travel(angle_deg, config.settle_s)
         except BaseException as error:
             self._abort(error)
             raise
+
+    def _travel(self, angle_deg: float, settle_s: float) -> float:
+        short_deg = math.copysign(3 * self._tolerance_deg, angle_deg - self._rest_deg)
+        to_zero = abs(self.zero_offset_deg + self._scale * angle_deg) < abs(self._scale) * self._tolerance_deg
+        if to_zero and not self.info.absolute and abs(angle_deg - self._rest_deg) > 2 * abs(short_deg):
+            # A restart on the way to count 0 would pass for arrival, so it halts just short first.
+            self._start(angle_deg - short_deg, self.config.speed_deg_s)
+            self._finish(0.0)
+        self._start(angle_deg, self.config.speed_deg_s)
+        return self._finish(settle_s)
 
     def _start(self, angle_deg: float, speed_deg_s: float) -> None:
         config, tolerance_deg = self.config, self._tolerance_deg
@@ -265,37 +188,14 @@ class Table:
         try:
             return move.arrived(angle_deg, moving, now_s)
         except InstrumentError as error:
-            if not moving and self._at_power_up_count() and abs(angle_deg - move.start_deg) > 0:
-                raise PositionLost(self._rebooted(move.start_deg)) from error
+            if not moving and self._at_power_up_count():
+                if angle_deg != move.start_deg:
+                    raise PositionLost(self._rebooted(move.start_deg)) from error
+                if not self.info.absolute:
+                    raise PositionLost(
+                        f"{error} Its count is 0, as after a restart, so check its zero."
+                    ) from error
             raise
-
-    def _read(self) -> tuple[float, bool | None]:
-        self._in_step = False
-        reading, moving = self.driver.status()
-        self._in_step = True
-        if not math.isfinite(reading):
-            raise InstrumentError(
-                f"The turntable controller reports the position {reading}. Check its encoder."
-            )
-        angle_deg = (reading + self._wrap_deg - self.zero_offset_deg) / self._scale
-        if abs(reading - self._reading) > 180 and self._seen:
-            # Half a turn between two queries: the read-back has wrapped, unless the move explains it.
-            ends = (self._angle_deg, self._move.target_deg if self._move else self._angle_deg)
-            slack_deg = 2 * self._tolerance_deg
-            on_a_dial = all(-180 <= value <= 360 for value in (reading, self._reading))
-            if on_a_dial and not min(ends) - slack_deg <= angle_deg <= max(ends) + slack_deg:
-                self._wrap_deg += 360 * round((self._reading - reading) / 360)
-                angle_deg = (reading + self._wrap_deg - self.zero_offset_deg) / self._scale
-        self._reading, self._angle_deg, self._seen = reading, angle_deg, True
-        return angle_deg, moving
-
-    def _read_regardless(self) -> tuple[float, bool | None]:
-        """A lost position is noted, not raised. A driver reports each loss once."""
-        try:
-            return self._read()
-        except PositionLost:
-            self._lose()
-            return self._read()
 
     def _check_still(self) -> float:
         self._ready()
@@ -314,80 +214,6 @@ class Table:
             f"The table went from {self._rest_deg:.2f}° to {angle_deg:.2f}° without being told to. Check "
             "that no one uses its front panel and no other program commands it, and check its zero."
         )
-
-    def _find_bearings(self) -> None:
-        """After connecting: keep the zero only if the count cannot be that of a restart."""
-        first, move = not self._seen, self._move
-        ends = (self._angle_deg, move.target_deg) if move else (self._rest_deg, self._rest_deg)
-        if first:
-            self.zero_known = self.info.absolute
-        angle_deg, moving = self._read_regardless()
-        if first and self.config.wraps:
-            middle = self.zero_offset_deg + self._scale * sum(self.config.limits_deg) / 2
-            self._wrap_deg = 360.0 * round((middle - self._reading) / 360)
-            angle_deg, moving = self._read()
-        slack_deg = 2 * self._tolerance_deg
-        expected = min(ends) - slack_deg <= angle_deg <= max(ends) + slack_deg
-        restarted = self._at_power_up_count()
-        if (restarted and not expected and not first) if self.info.absolute else (restarted or not expected):
-            self.zero_known = False
-        if moving or move or self._homing:
-            self._halt()
-        elif first or not expected or not self.zero_known:
-            self._rest_deg, self._forward_deg = angle_deg, 0.0
-
-    def _halt(self) -> None:
-        clock, config = self._clock, self.config
-        disturbed = self._move is not None or self._homing
-        self._in_step = False
-        self.driver.stop()
-        self._in_step = True
-        allowed_s = config.stall_s + 5 + 2 * config.speed_deg_s / config.acceleration_deg_s2
-        deadline_s = clock.now() + allowed_s
-        angle_deg, moving = self._read_regardless()
-        while True:
-            if moving is not False or disturbed:
-                clock.sleep(0.05 if moving is not None else 0.25)
-            before_deg, was_moving = angle_deg, moving
-            angle_deg, moving = self._read_regardless()
-            if not (moving or was_moving) and abs(angle_deg - before_deg) <= self._tolerance_deg / 2:
-                break
-            if clock.now() > deadline_s:
-                raise InstrumentError(
-                    f"The table is still turning {allowed_s:.0f} s after it was told to stop. "
-                    "Use its emergency stop or cut its power."
-                )
-        if disturbed or abs(angle_deg - self._rest_deg) > self._tolerance_deg:
-            self._rest_deg, self._forward_deg = angle_deg, 0.0
-        self._move, self._homing = None, False
-
-    def _abort(self, error: BaseException) -> None:
-        if isinstance(error, PositionLost):
-            self._lose()
-        if isinstance(error, InstrumentError) and not isinstance(error, LinkError):
-            self._in_step = True
-        if self._move or self._homing or (self._in_step and isinstance(error, InstrumentError)):
-            self._halt_quietly(error)
-
-    def _halt_quietly(self, cause: BaseException | None = None) -> None:
-        try:
-            if self._connected and self._in_step:
-                with contextlib.suppress(LinkError):
-                    return self._halt()
-            self.open()
-        except InstrumentError as error:
-            if cause is not None and (self._move or self._homing):
-                warning = "The table could not be stopped and may still be turning."
-                if isinstance(cause, InstrumentError):
-                    cause.args = (f"{cause} {warning}",)
-                cause.add_note(f"{warning} {error}")
-
-    def _lose(self) -> None:
-        self.zero_known, self._forward_deg, self._wrap_deg = False, 0.0, 0.0
-
-    def _ready(self) -> None:
-        if not (self._connected and self._in_step):
-            self.open()
 
     def _need_zero(self) -> None:
         self._ready()
@@ -416,18 +242,9 @@ class Table:
                 seconds = end_s - self._clock.now()
         sleep(seconds)
 
-    def _at_power_up_count(self) -> bool:
-        return abs(self._reading) < _READOUT_DEG
-
     @staticmethod
     def _rebooted(was_deg: float) -> str:
         return (
             f"The turntable controller's count jumped to 0 with the table near {was_deg:.2f}°, so it has "
             "restarted. Check its power supply, then home the table or set its zero again."
-        )
-
-    def _cannot_home(self) -> str:
-        return (
-            f"This turntable ({self.info.identity}) cannot home, or homing is off in its controller. "
-            "Set homing = false in [turntable], jog the table to 0° and set the zero there."
         )

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
+from string import Formatter
 
 MAX_CHARACTERS = 200
 NUMBER = r"[-+]? *(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
-_FIELD = re.compile(r"\{([^{}:]*)(?::([^{}]*))?\}")
 _FORMAT = re.compile(r"\+?0?(?:[1-9]\d?)?(?:\.\df|d)")
 _WHOLE = ("steps", "speed_steps")
 
@@ -18,15 +17,16 @@ def _split(text: str, allowed: Collection[str]) -> list[tuple[str, str | None, s
             f"{text[:60]!r} must be 1 to {MAX_CHARACTERS} printable ASCII characters without a line end; "
             "write several commands as a list"
         )
-    pieces: list[Any] = [*_FIELD.split(text.replace("{{", "\0").replace("}}", "\1")), None, None]
+    try:
+        pieces = list(Formatter().parse(text))
+    except ValueError:
+        raise ValueError(f"{text!r} has an unmatched brace; write {{{{ or }}}} for a literal one") from None
     parts = []
-    for literal, name, form in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
-        if "{" in literal or "}" in literal:
-            raise ValueError(f"{text!r} has an unmatched brace; write {{{{ or }}}} for a literal one")
-        if name is not None and name not in allowed:
+    for literal, name, form, conversion in pieces:
+        if name is not None and (name not in allowed or conversion):
             known = ", ".join(f"{{{field}}}" for field in allowed) or "none"
-            raise ValueError(f"{text!r} has the unknown field {{{name}}}; fields allowed here: {known}")
-        parts.append((literal.replace("\0", "{").replace("\1", "}"), name, form))
+            raise ValueError(f"{text!r} has an unknown field; fields allowed here: {known}")
+        parts.append((literal, name, form or None))
     return parts
 
 
