@@ -21,16 +21,21 @@ _REMEDIES = {
 }
 
 
+def scale_of(coupling: Complex) -> float:
+    """The size of the diagonal: near 1, unless F and F′ are in different units."""
+    return float(np.median(np.abs(np.diag(coupling))))
+
+
 def untrusted(coupling: Complex, uncertainty: Real) -> NDArray[np.bool_]:
     """Too uncertain beside the diagonal, or not told apart from zero although it may not be small."""
-    scale = np.median(np.abs(np.diag(coupling)))
+    scale = scale_of(coupling)
     lost = (2 * uncertainty > np.abs(coupling)) & (uncertainty > _NEGLIGIBLE * scale)
     return (uncertainty > _UNTRUSTED * scale) | lost
 
 
 def advice(budget: dict[str, float], coupling: Complex) -> str:
     cause = max(budget, key=budget.__getitem__)
-    if budget[cause] < 1e-4 * np.median(np.abs(np.diag(coupling))):
+    if budget[cause] < 1e-4 * scale_of(coupling):
         return "No cause in the budget matters."
     subject = {
         "paths": "The measurement of the paths",

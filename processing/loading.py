@@ -122,10 +122,14 @@ class LayoutReader:
             # A stepped table stands where it was sent, and its report may be coarser than its step.
             stepped = scan.mode == "stepped" and np.isfinite(points.angle_commanded_deg).all()
             angle_deg = points.angle_commanded_deg if stepped else points.angle_measured_deg[:, channel]
+            angle_deg = np.append(angle_deg, self._reference_angle_deg() if stepped else np.nan)
             if scan.kind is Kind.CENTRE:
                 angle_deg = table_angle_deg(angle_deg, self._positions_m[row], self._run.header.range_m)
+            angle_deg, reference_deg = angle_deg[:-1], float(angle_deg[-1])
             time_s, none = points.time_s[:, channel], np.empty(0, complex)
-            trace = Trace(angle_deg, none, time_s, scan.number, references.block, references.time_s)
+            trace = Trace(
+                angle_deg, none, time_s, scan.number, references.block, references.time_s, none, reference_deg
+            )
             middle = self._width + len(angle_deg)
             end = middle + len(references.block)
             self._channels.append(_Channel(trace, slice(self._width, middle), slice(middle, end)))
@@ -134,6 +138,10 @@ class LayoutReader:
         self._no_angle = not all(np.isfinite(channel.trace.angle_deg).all() for channel in self._channels)
         widest_scan = max(scan.points * scan.channels for scan in described)
         self._longest_block = max(1, BLOCK_BYTES // (16 * (self._width + widest_scan)))
+
+    def _reference_angle_deg(self) -> float:
+        scan = self._run.header.settings.get("scan")
+        return float(scan.get("reference_angle_deg", np.nan)) if isinstance(scan, dict) else np.nan
 
     def _read(self, block: slice, gains: Complex | None) -> Complex:
         values = np.full((block.stop - block.start, self._width), np.nan, complex)
@@ -202,6 +210,7 @@ class LayoutReader:
                 t.reference_block,
                 t.reference_time_s,
                 values[c.reference_columns],
+                t.reference_angle_deg,
             )
             for c in self._channels
             for t in (c.trace,)
@@ -237,7 +246,16 @@ class LayoutReader:
                 dropped += int((~good).sum())
                 scans[str(scan.number)] = scan
             references = t.reference_block[fine], t.reference_time_s[fine], t.reference_values[fine]
-            kept.append(Trace(t.angle_deg[good], t.values[good], t.time_s[good], t.scan, *references))
+            kept.append(
+                Trace(
+                    t.angle_deg[good],
+                    t.values[good],
+                    t.time_s[good],
+                    t.scan,
+                    *references,
+                    t.reference_angle_deg,
+                )
+            )
         what = (
             "reading is NaN or has no angle and was"
             if dropped == 1
@@ -253,7 +271,12 @@ class LayoutReader:
         ]
         moved = []
         for trace, position_m in zip(centre, self._positions_m, strict=True):
-            wave = steering(np.append(trace.angle_deg, 0.0), position_m, frequency_hz, range_m)
+            wave = steering(
+                np.append(trace.angle_deg, np.nan_to_num(trace.reference_angle_deg)),
+                position_m,
+                frequency_hz,
+                range_m,
+            )
             values, references = trace.values * wave[:-1], trace.reference_values * wave[-1]
             moved.append(replace(trace, values=values, reference_values=references))
         return moved + embedded

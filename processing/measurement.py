@@ -21,6 +21,7 @@ class Trace:
     reference_block: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))
     reference_time_s: Real = field(default_factory=lambda: np.empty(0))
     reference_values: Complex = field(default_factory=lambda: np.empty(0, complex))
+    reference_angle_deg: float = np.nan  # NaN unless the scan stood still at this very angle too
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,24 @@
 """Each method that fits patterns, from a Measurement to a matrix with its error budget."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
-from processing.coupling import Complex, Real, least_squares
+import numpy as np
+
+from processing.advice import scale_of
+from processing.coupling import Complex, Real, coupling_matrix, least_squares, squared
+from processing.drift import PHASE, RAMP
+from processing.fourier import fourier_coupling, period_weights
+from processing.grids import is_full_circle
 from processing.measurement import Measurement
+from processing.reciprocal import hold_reciprocal
+from processing.refined import Refined, refine
+
+_NOTABLE_MISFIT = 0.01
+_NOTABLE_ERROR = 0.002  # of the diagonal
+_WORTH_REFINING = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +30,89 @@ class Estimate:
     warnings: list[str] = field(default_factory=list)
 
 
-def estimate(measurement: Measurement, method: str, reciprocal: bool, uncertainty: bool) -> Estimate:
+def estimate(
+    measurement: Measurement, method: str, reciprocal: bool = False, uncertainty: bool = True
+) -> Estimate:
     coupling, condition = least_squares(*measurement.patterns)
-    return Estimate(coupling, float(condition))
+    solve: Callable[[Complex, Complex], Complex] = coupling_matrix
+    if method == "fourier":
+        weights = period_weights(
+            measurement.grid.angle_deg, measurement.positions_m, measurement.frequency_hz
+        )
+        solve = partial(fourier_coupling, weights=weights)
+        coupling = solve(*measurement.patterns)
+    if not uncertainty and method != "refined":
+        return Estimate(coupling, float(condition))
+
+    refined = refine(measurement)
+    warnings = _limits(measurement, refined, method)
+    variances = refined.variances(refined.coupling, {})
+    if reciprocal:
+        held = hold_reciprocal(measurement, refined)
+        coupling, variances, warnings = held.coupling, held.variances, held.warnings + warnings
+    elif method == "refined":
+        coupling = refined.coupling
+    else:
+        steady = solve(*np.split(refined.cleaned.steady, 2))
+        # Equation 10 on perfect patterns is the truth, and the Fourier method is not quite.
+        clean = solve(*np.split(refined.cleaned.rows, 2)) if method == "fourier" else refined.coupling
+        parts = {"drift": squared(coupling - steady), "noise": squared(steady - clean)}
+        parts |= {"method": squared(clean - refined.coupling)} if method == "fourier" else {}
+        better, variances = variances, refined.variances(coupling, parts)
+        warnings = _pointer_to_refined(variances, better, scale_of(coupling)) + warnings
+    return Estimate(coupling, float(condition), variances, refined.misfit, warnings)
+
+
+def _pointer_to_refined(variances: dict[str, Real], better: dict[str, Real], scale: float) -> list[str]:
+    now, then = (math.sqrt(sum(v.mean() for v in each.values())) for each in (variances, better))
+    if now < _WORTH_REFINING * then or now < _NOTABLE_ERROR * scale:
+        return []
+    return [f"--method refined would cut the rms uncertainty from {now:.2g} to {then:.2g}."]
+
+
+def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str]:
+    """What the estimate or its uncertainty had to do without."""
+    cleaned, texts = refined.cleaned, []
+    referenced = any(len(path.reference_shapes) for path in cleaned.courses)
+    if refined.hidden_modes:
+        texts.append(
+            f"Noise hides {refined.hidden_modes} of the {measurement.elements} modes of F, so no method can "
+            "determine C here. Lower the noise, or space the elements wider."
+        )
+    if refined.misfit.max() > _NOTABLE_MISFIT:
+        cause = (
+            "scatter in several modes" if measurement.isolated_from == "slot" else "differ from the F assumed"
+        )
+        texts.append(
+            f"Misfit: no matrix reproduces {100 * refined.misfit.max():.2g}% of F′ (element "
+            f"{refined.misfit.argmax() + 1}). The elements may {cause}, or the mount changed between scans. "
+            "C is the best fit, and the uncertainty is that of the fit."
+        )
+    if cleaned.dimensions <= measurement.elements and not referenced:
+        texts.append(
+            "With no more angles than elements the noise cannot be seen, so the uncertainty leaves it out."
+        )
+    elif cleaned.order is None:
+        texts.append(
+            "The angles are too few to tell noise from pattern by harmonics, so no noise is dropped"
+            + ("." if referenced else ", drift is not taken out, and misfit counts as noise.")
+        )
+    elif method == "refined" and not referenced and not cleaned.drift.sizes[RAMP, PHASE]:
+        if not all(is_full_circle(trace.angle_deg) for trace in measurement.traces):
+            texts.append(
+                "Drift is not taken out: there are no reference readings, and the circle does not close."
+            )
+    if "drift between scans" in refined.spread:
+        texts.append(
+            "The drift runs the same way in every scan, so it is taken to go on between scans, where it cannot be taken out."
+        )
+    stated = {"placement": measurement.placement_mm, "reconnection": measurement.reconnection_deg}
+    if unstated := [name for name, value in stated.items() if value is None]:
+        flags = " and ".join(
+            {"placement": "--placement-mm", "reconnection": "--reconnection-deg"}[n] for n in unstated
+        )
+        texts.append(
+            f"The run states no {' or '.join(unstated)} error, so the uncertainty has only what the data shows. "
+            f"Give {flags} to add {'them' if len(unstated) > 1 else 'it'}."
+        )
+    return texts

@@ -3,8 +3,9 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from processing.options import Options
 from processing.results import Patterns, Result
 from processing.runfile import Layout, Run, open_run
 from processing.selection import Selection, choose_frequencies, choose_layouts, design_frequency
+from processing.sparameter_route import SparameterReader, cross_check, estimate_from_sparameters
 
 OnSkip = Callable[[str, str], None]
 
@@ -150,6 +152,9 @@ def _at(frequencies_hz: list[float], of: int) -> str:
 def _layout_results(
     selection: Selection, layout: Layout, options: Options, places: Sequence[int], evaluated: set[int]
 ) -> Iterator[tuple[int, Result | DataError]]:
+    if options.method == "sparameters":
+        yield from _sparameter_results(selection, layout, options, places, evaluated)
+        return
     for place, measurement, notes in LayoutReader(selection, layout, options.gate_ns).measurements(places):
         if isinstance(measurement, DataError):
             yield place, measurement
@@ -161,6 +166,34 @@ def _layout_results(
             yield place, error
         else:
             yield place, _result(selection.run, layout, place, options, found, measurement, notes)
+
+
+def _sparameter_results(
+    selection: Selection, layout: Layout, options: Options, places: Sequence[int], evaluated: set[int]
+) -> Iterator[tuple[int, Result]]:
+    """Where the layout has patterns too, they give the residuals and a cross-check."""
+    run, reader = selection.run, SparameterReader(selection, layout)
+    placement_mm = run.header.placement_mm if options.placement_mm is None else options.placement_mm
+    contact_deg = (
+        run.header.reconnection_deg if options.reconnection_deg is None else options.reconnection_deg
+    )
+    patterns: Iterator[Measurement | DataError | None] = repeat(None)
+    with suppress(DataError):
+        patterns = (each for _, each, _ in LayoutReader(selection, layout).measurements(places))
+    for place, (s, alone), each in zip(places, reader.readings(places), patterns, strict=False):
+        frequency_hz, notes = run.header.frequency_hz[place], list(reader.warnings)
+        found = estimate_from_sparameters(
+            s, alone, frequency_hz, options.port_delay_ps, placement_mm, contact_deg
+        )
+        measurement = _with_stated_errors(each, options) if isinstance(each, Measurement) else None
+        if measurement and measurement.isolated_from == "ideal":  # such a C is in other units
+            measurement = None
+        with suppress(DataError):
+            if measurement:
+                other = estimate(measurement, "refined" if place in evaluated else "paper", uncertainty=False)
+                notes += cross_check(found, other, s, alone, frequency_hz)
+                found = replace(found, condition_number=other.condition_number, misfit=other.misfit)
+        yield place, _result(run, layout, place, options, found, measurement, notes)
 
 
 def _with_stated_errors(measurement: Measurement, options: Options) -> Measurement:

@@ -61,9 +61,9 @@ def read_matrix(run: Run, chosen: list[Chosen], frequencies: slice, *, diagonal:
     return Averaged(total / times, variance / times**2)
 
 
-def at_the_feeds(s: Complex, frequency_hz: float, port_delay_ps: float) -> Complex:
-    """Move the reference plane of every port forward by a one-way delay."""
-    return s * np.exp(4j * np.pi * frequency_hz * port_delay_ps * 1e-12)
+def port_turn(frequency_hz: float, port_delay_ps: float) -> complex:
+    """The factor on S that moves the reference plane of every port forward by a one-way delay."""
+    return complex(np.exp(4j * np.pi * frequency_hz * port_delay_ps * 1e-12))
 
 
 def coupling_from_sparameters(s: Complex, reflection: Complex) -> Complex:

@@ -1,0 +1,171 @@
+"""Drift within a scan, from the reference readings and from the seam of the circle.
+
+A reading is the pattern times exp(Σ amount · shape(time)). The real part of an amount is level and
+the imaginary part phase. The gain at the start of the scan is the one kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.coupling import Complex, Real, squared
+from processing.grids import wrapped
+from processing.harmonics import ROUNDING, smooth
+from processing.measurement import Trace
+
+RAMP, BOW = 0, 1  # the first two shapes; a step for each interruption follows
+LEVEL, PHASE = 0, 1
+
+# The rms amounts that are weighed against each other, in radians or nepers. The first is no drift.
+SIZES = np.append(0.0, np.logspace(-7, -0.5, 53))
+_CONVINCING = 30.0  # how many times likelier than none a drift must be before it is taken out
+_STEP_SIZE = 0.1
+_LONGEST_PAUSE_S = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """How far through its scan each reading was taken, from 0 to 1."""
+
+    progress: Real
+    shapes: Real  # [reading, shape]
+    reference_shapes: Real  # [reference reading, shape]
+    start_s: float
+    duration_s: float
+    at_reference: Real | None  # weights that give the pattern at the reference angle
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What one trace says of its amounts, as the normal equations of their fit."""
+
+    information: Real  # [shape, shape]
+    score: Real  # [shape, level or phase]
+    noise_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    amounts: list[Complex]  # [trace][shape], as taken out
+    variances: list[Real]  # [trace][shape, level or phase], of what was taken out
+    sizes: Real  # [ramp or bow, level or phase]: the rms over the traces; 0 if there was no evidence
+    log_likelihood: Real  # [ramp or bow, level or phase, size]
+
+
+def course(trace: Trace) -> Course:
+    count, timed = len(trace.values), bool(np.isfinite(trace.time_s).all())
+    if timed:
+        times_s = np.concatenate([trace.time_s, trace.reference_time_s])
+        order = np.argsort(times_s, kind="stable")
+        gaps_s = np.diff(times_s[order], prepend=times_s.min())
+        elapsed = np.empty(len(times_s))
+        elapsed[order] = np.cumsum(np.minimum(gaps_s, max(_LONGEST_PAUSE_S, 3 * np.median(gaps_s))))
+    if not timed or elapsed.max() <= 0:
+        # Without times, the table is taken to have turned steadily.
+        timed, times_s = False, np.full(count, np.nan)
+        turned = np.abs(wrapped(np.diff(trace.angle_deg, prepend=trace.angle_deg[0])))
+        elapsed = np.cumsum(turned + 1e-12)
+    progress = elapsed / elapsed.max()
+    shapes = [progress, 4 * progress * (1 - progress)]
+    for block in np.unique(trace.reference_block) if timed else []:
+        resumed_s = trace.reference_time_s[trace.reference_block == block].min()
+        if trace.time_s.min() < resumed_s < trace.time_s.max():
+            shapes.append((times_s >= resumed_s).astype(float))
+    both = np.column_stack(shapes)
+    duration_s = float(elapsed.max()) if timed else np.nan
+    weights = _reference_weights(trace) if len(both) > count else None
+    return Course(progress[:count], both[:count], both[count:], float(times_s.min()), duration_s, weights)
+
+
+def _reference_weights(trace: Trace) -> Real | None:
+    if not np.isfinite(trace.reference_angle_deg):
+        return None
+    there = np.abs(wrapped(trace.angle_deg - trace.reference_angle_deg)) < 1e-6
+    return there / there.sum() if there.any() else None
+
+
+def without(values: Complex, shapes: Real, amounts: Complex) -> Complex:
+    return values * np.exp(-(shapes @ amounts)) if amounts.any() else values
+
+
+def evidence(trace: Trace, path: Course, columns: Real | None, amounts: Complex) -> Evidence:
+    """One Gauss-Newton step from `amounts`. Without harmonic `columns`, only the references speak."""
+    values = without(trace.values, path.shapes, amounts)
+    gram, score = np.zeros((len(amounts), len(amounts))), np.zeros(len(amounts), complex)
+    floor = max(ROUNDING**2 * squared(values).mean(), 1e-300)
+    noise = max(reference_noise(trace), floor)
+    if columns is not None:
+        pattern = smooth(columns, values)
+        slopes = path.shapes * pattern[:, None]
+        slopes, rest = slopes - smooth(columns, slopes), values - pattern
+        gram, score = (slopes.conj().T @ slopes).real, slopes.conj().T @ rest
+        if gram[RAMP, RAMP] > 0:  # the noise is what is left when the drift is out
+            rest = rest - slopes[:, RAMP] * score[RAMP] / gram[RAMP, RAMP]
+        noise = max(squared(rest).sum() / (len(values) - columns.shape[1] - 1), floor)
+    gram, score = gram / noise, score / noise
+    if len(path.reference_shapes):
+        shapes = path.reference_shapes
+        readings = without(trace.reference_values, shapes, amounts)
+        level = readings.mean()
+        variance = max(reference_noise(trace) or noise, floor)
+        slopes, rest = level * (shapes - shapes.mean(axis=0)), readings - level
+        gram, score = (
+            gram + (slopes.conj().T @ slopes).real / variance,
+            score + slopes.conj().T @ rest / variance,
+        )
+        if columns is not None and path.at_reference is not None:
+            # The scan passes the reference angle on its way: a third point on the curve.
+            weights = columns @ (columns.T @ path.at_reference)
+            slope = level * shapes.mean(axis=0) - (weights * values) @ path.shapes
+            variance = variance / len(readings) + noise * weights @ weights
+            gram = gram + np.outer(slope.conj(), slope).real / variance
+            score = score + slope.conj() * (level - weights @ values) / variance
+    score = score + gram @ amounts
+    return Evidence(2 * gram, 2 * np.column_stack([score.real, score.imag]), float(noise))
+
+
+def reference_noise(trace: Trace) -> float:
+    """The variance within blocks; 0 if there are too few readings to tell."""
+    same_block = np.diff(trace.reference_block) == 0
+    if same_block.sum() < 8:
+        return 0.0
+    return float(squared(np.diff(trace.reference_values)[same_block]).mean() / 2)
+
+
+def fit(evidences: Sequence[Evidence]) -> Drift:
+    """Correcting a drift that is not there does harm, so all the scans together must show it."""
+    sizes, log_likelihood = np.zeros((2, 2)), np.zeros((2, 2, len(SIZES)))
+    for part in (LEVEL, PHASE):
+        for shape in (RAMP, BOW):
+            likelihood = np.sum(
+                [_log_likelihood(each, sizes[:, part], shape, part) for each in evidences], axis=0
+            )
+            log_likelihood[shape, part] = likelihood
+            weights = np.exp(likelihood - likelihood.max())
+            if weights[1:].mean() > _CONVINCING * weights[0]:
+                sizes[shape, part] = np.sqrt(weights @ SIZES**2 / weights.sum())
+    amounts, variances = [], []
+    for each in evidences:
+        covariances = [_covariance(each, sizes[:, part]) for part in (LEVEL, PHASE)]
+        level, phase = (covariances[part] @ each.score[:, part] for part in (LEVEL, PHASE))
+        amounts.append(level + 1j * phase)
+        variances.append(np.column_stack([np.diag(covariance) for covariance in covariances]).clip(0))
+    return Drift(amounts, variances, sizes, log_likelihood)
+
+
+def _covariance(each: Evidence, sizes: Real) -> Real:
+    prior = np.append(sizes, np.full(len(each.score) - 2, _STEP_SIZE))
+    scale = np.outer(prior, prior)
+    precision = np.eye(len(prior)) + scale * each.information
+    norm = np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
+    return scale * np.linalg.inv(precision / norm + 1e-14 * np.eye(len(prior))) / norm
+
+
+def _log_likelihood(each: Evidence, sizes: Real, shape: int, part: int) -> Real:
+    """Of each of SIZES for one shape, over that of none, with the other shapes left to vary by `sizes`."""
+    through = each.information[shape] @ _covariance(each, sizes)
+    information = max(each.information[shape, shape] - through @ each.information[shape], 0.0)
+    score = each.score[shape, part] - through @ each.score[:, part]
+    spread = 1 + SIZES**2 * information
+    return (score**2 * SIZES**2 / spread - np.log(spread)) / 2
