@@ -65,7 +65,9 @@ class Tracker:
             finest_deg = self.info.resolution_deg / 2 + _READOUT_DEG / config.gearing
             self._tolerance_deg = max(config.tolerance_deg or 0.0, finest_deg)
             self._find_bearings()
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, PositionLost):
+                self._lose()
             self.driver.close()
             self._connected = False
             raise
@@ -79,9 +81,9 @@ class Tracker:
 
     def zero_here(self) -> None:
         """Call the present position 0°. Nothing is written to the controller."""
+        self._ready()
         if self._move:
             raise InstrumentError("The table is turning. Stop it before setting its zero.")
-        self._ready()
         angle_deg, _ = self._read_regardless()
         if abs(angle_deg - self._rest_deg) > self._tolerance_deg:
             self._forward_deg = 0.0
@@ -109,7 +111,8 @@ class Tracker:
                 f"The turntable controller reports the position {reading}. Check its encoder."
             )
         angle_deg = (reading + self._wrap_deg - self.zero_offset_deg) / self._scale
-        if abs(reading - self._reading) > 180 and self._seen:
+        # A pulse counter does not wrap: from 360 to 0 it has restarted.
+        if abs(reading - self._reading) > 180 and self._seen and (self.info.absolute or self.config.wraps):
             # Half a turn between two queries: the read-back has wrapped, unless the move explains it.
             low_deg, high_deg = self._expected_deg()
             on_a_dial = all(-180 <= value <= 360 for value in (reading, self._reading))
@@ -198,6 +201,8 @@ class Tracker:
                     return self._halt()
             self.open()
         except InstrumentError as error:
+            if isinstance(error, PositionLost):
+                self._lose()
             if cause is not None and (self._move or self._homing):
                 warning = "The table could not be stopped and may still be turning."
                 if isinstance(cause, InstrumentError):

@@ -170,7 +170,7 @@ def test_read_back_outside_0_to_360(name, offset_deg):
 
 @pytest.mark.parametrize("name", [*ABSOLUTE, "smc100"])
 def test_read_back_that_wraps(name):
-    with rig(name, {"wraps": True}, wraps=name in ("2090", "emcontrol")) as r:
+    with rig(name, {"wraps": True}, wraps=name in ("2090", "emcontrol", "smc100")) as r:
         for angle_deg in (0, -0.5, 0, 0.5, -180, 179.5, -190):
             arrives(r, angle_deg)
         r.table.start_turn(-100, 6)
@@ -246,9 +246,9 @@ def test_a_limit_switch(name, side):
 
 
 @pytest.mark.parametrize("name", COUNTING)
-@pytest.mark.parametrize("pause_s", [0, 5])
-def test_a_reboot_between_steps(name, pause_s):
-    with rig(name) as r:
+@pytest.mark.parametrize(("pause_s", "gearing"), [(0, 1), (5, 1), (5, 9)])  # the last from count 360
+def test_a_reboot_between_steps(name, pause_s, gearing):
+    with rig(name, gearing=gearing) as r:
         arrives(r, 40)
         r.emulator.reboot()
         r.clock.sleep(pause_s)
