@@ -15,11 +15,8 @@ class Peer(Protocol):
 
     def write(self, data: bytes) -> None: ...
 
-    def take(self) -> bytes:
-        """What has arrived by now."""
-
-    def next_event_s(self) -> float | None:
-        """When `take` is next worth calling."""
+    def read(self, timeout_s: float) -> bytes:
+        """Wait for some bytes, or give none after the timeout."""
 
 
 class InProcessLink(BufferedLink):
@@ -34,15 +31,7 @@ class InProcessLink(BufferedLink):
         self._peer.write(data)
 
     def _receive(self, timeout_s: float, terminator: bytes, count: int) -> bytes:
-        clock, peer = self._clock, self._peer
-        deadline_s = clock.now() + timeout_s
-        while not (data := peer.take()):
-            event_s = peer.next_event_s()
-            if event_s is None or event_s > deadline_s:
-                clock.sleep(deadline_s - clock.now())
-                break
-            clock.sleep(event_s - clock.now())
-        return data
+        return self._peer.read(timeout_s)
 
     def _disconnect(self) -> None:
         self._peer.disconnect()

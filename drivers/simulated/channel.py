@@ -1,5 +1,6 @@
 """The cable between a host and an emulator: latency, jitter and injected faults."""
 
+import math
 import random
 from collections import deque
 
@@ -67,7 +68,30 @@ class Channel:
         with self._lock:
             self._emulator.feed(data)
 
+    def read(self, timeout_s: float) -> bytes:
+        clock = self._clock
+        now = clock.now()
+        deadline_s = now + timeout_s
+        if not (self._on_the_way or self._striking or self._swallowing is not None or self.faults.pieces):
+            # The usual case, some 300,000 times in a campaign.
+            with self._lock:
+                reply = self._emulator.take_only(deadline_s)
+            if reply:
+                due_s = reply[0] + self._delay_s()
+                if due_s <= deadline_s and reply[1]:
+                    clock.sleep(due_s - now)
+                    return reply[1]
+                self._queue(due_s, reply[1])
+        while not (data := self.take()):
+            event_s = self.next_event_s()
+            if event_s is None or event_s > deadline_s:
+                clock.sleep(deadline_s - clock.now())
+                break
+            clock.sleep(event_s - clock.now())
+        return data
+
     def take(self) -> bytes:
+        """What has arrived by now."""
         self._collect()
         on_the_way, now, data = self._on_the_way, self._clock.now(), b""
         while on_the_way and on_the_way[0][0] <= now:
@@ -85,7 +109,7 @@ class Channel:
 
     def _delay_s(self) -> float:
         # Jitter only ever adds, and now and then adds much, as queues and schedulers do.
-        return self._latency_s + (self._jitter_s and self._jitter_s * self._random.expovariate(1.0))
+        return self._latency_s - (self._jitter_s and self._jitter_s * math.log(1.0 - self._random.random()))
 
     def _collect(self) -> None:
         with self._lock:

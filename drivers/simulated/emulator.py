@@ -108,6 +108,12 @@ class Emulator:
             return min(self._output[0][0], self._timers[0][0]) if self._timers else self._output[0][0]
         return self._timers[0][0] if self._timers else None
 
+    def take_only(self, by_s: float) -> tuple[float, bytes] | None:
+        """A lone reply that is due by then, if nothing on the schedule could come between."""
+        if len(self._output) == 1 and not self._timers and self._output[0][0] <= by_s:
+            return self._output.popleft()
+        return None
+
     def take(self) -> list[tuple[float, bytes]]:
         """The output that is due, each piece with its time."""
         if self._timers:

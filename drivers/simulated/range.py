@@ -13,7 +13,7 @@ from drivers.simulated import dipoles, scene
 from drivers.simulated.config import SimulationConfig
 from drivers.simulated.motor import Motor
 from drivers.simulated.mount import Slot
-from drivers.simulated.scene import Geometry, Mounted, Response, Scene, draw
+from drivers.simulated.scene import Geometry, Mounted, Point, Response, Scene, draw
 
 STEPPED_TURN_S = 340.0
 _RELAXATION_S = 3600.0  # a handled cable settles: nearly linear over a turn, bounded over a night
@@ -21,7 +21,7 @@ _WANDER_PERIODS_S = (7_000.0, 17_000.0, 41_000.0)
 _LOOSE_GAP_FARAD = (0.05e-12, 0.2e-12)
 _LOOSE_FLUTTER = 0.05
 _NOISE_BATCH = 4096
-_REMEMBERED_VALUES = 20_000_000
+_REMEMBERED_VALUES = 5_000_000
 
 
 class Range:
@@ -60,6 +60,7 @@ class Range:
             self._set_ups += 1
             self._random = draw(self.config, scene.NOISE, visit, self._set_ups)
             self._unit_noise = np.empty(0, complex)
+            self._point_noise: list[complex] = []
             self._on_mount = list(self._mounted.values())
             self.disturb()
 
@@ -69,7 +70,8 @@ class Range:
             self._scene = Scene(self.config, self.geometry, self._on_mount, self._visit, drift_deg, loss_db)
             self._pattern_level = self._scene.pattern_level()
             self._drifts = bool(drift_deg or self.config.drift_deg)
-            self._responses: dict[tuple, Response] = {}
+            self._responses: dict[tuple, Response | Point] = {}
+            self._remembered = 0
 
     def model_coupling(self, positions_m: ArrayLike, frequency_hz: float) -> NDArray[np.complex128]:
         """The true C of elements at these (x, y)."""
@@ -86,15 +88,17 @@ class Range:
     ) -> NDArray[np.complex128]:
         """One sweep as [parameter, frequency], taken at one time or at a time for each frequency."""
         response = self._response(tuple(parameters), tuple(frequencies_hz), corrected)
+        level = self._noise_level(if_bandwidth_hz, power_dbm)
+        times = [time_s] if isinstance(time_s, float) else np.ravel(time_s).tolist()
+        when_s = times[0]
+        if isinstance(response, Point):
+            return np.array([[self._point(response, when_s, level)]])
         turn: complex | NDArray[np.complex128]
         drifted: float | NDArray[np.float64]
-        if isinstance(time_s, int | float) or np.size(time_s) == 1:
-            when_s = time_s if isinstance(time_s, int | float) else float(np.ravel(time_s)[0])
+        if len(times) == 1:
             turn = cmath.exp(1j * math.radians(self.mount_angle_deg(when_s)))
             drifted = self._drifted(when_s)
         else:
-            times = np.asarray(time_s, dtype=float).tolist()
-            when_s = times[0]
             turn = np.exp(1j * np.radians([self.mount_angle_deg(t) for t in times]))[:, None, None]
             drifted = np.array([self._drifted(t) for t in times])[:, None]
 
@@ -107,19 +111,34 @@ class Range:
             values *= np.exp(response.drift * drifted + response.wander * self._wandered(when_s))
         if response.flutter is not None:
             values *= 1 + _LOOSE_FLUTTER * response.flutter * self._noise(values.shape)
-        if level := self._noise_level(if_bandwidth_hz, power_dbm):
+        if level:
             values += level * response.noise * self._noise(values.shape)
         return values.T
 
+    def _point(self, point: Point, time_s: float, noise_level: float) -> complex:
+        rays, value, minus_jk, drift, wander, noise = point
+        turn = cmath.exp(1j * math.radians(self.mount_angle_deg(time_s)))
+        for weight, source, element in rays:
+            distance_m = abs(source * turn - element)
+            value += weight * cmath.exp(minus_jk * distance_m) / distance_m
+        if self._drifts or self._wander_rad:
+            value *= cmath.exp(drift * self._drifted(time_s) + wander * self._wandered(time_s))
+        if noise_level:
+            self._point_noise = self._point_noise or self._noise((256,)).tolist()
+            value += noise_level * noise * self._point_noise.pop()
+        return value
+
     def _response(
         self, parameters: tuple[tuple[int, int], ...], frequencies_hz: tuple[float, ...], corrected: bool
-    ) -> Response:
+    ) -> Response | Point:
         key = (parameters, frequencies_hz, self.switch_port, corrected)
         response = self._responses.get(key)
         if response is None:
-            if sum(each.weights.size + 10_000 for each in self._responses.values()) > _REMEMBERED_VALUES:
-                self._responses.clear()
-            response = self._responses[key] = self._scene.response(*key)
+            if self._remembered > _REMEMBERED_VALUES:
+                self._responses, self._remembered = {}, 0
+            full = self._scene.response(*key)
+            self._remembered += full.weights.size + 1000
+            response = self._responses[key] = self._scene.simplified(full)
         return response
 
     def _mount(self, slot: Slot, visit: int) -> Mounted:

@@ -60,6 +60,17 @@ class Response(NamedTuple):
     flutter: NDArray[np.float64] | None  # [parameter]: 1 behind a loose connector
 
 
+class Point(NamedTuple):
+    """A `Response` of one parameter at one frequency in plain numbers, which are quicker than tiny arrays."""
+
+    rays: list[tuple[complex, complex, complex]]  # weight, source, element
+    fixed: complex
+    minus_jk: complex
+    drift: complex
+    wander: complex
+    noise: float
+
+
 class Scene:
     def __init__(
         self,
@@ -143,6 +154,19 @@ class Scene:
             np.broadcast_to(1j * ratio[:, None], shape).copy(),
             (one_cable**-2 if corrected else np.ones_like(one_cable))[:, None],
             flutter if flutter.any() else None,
+        )
+
+    def simplified(self, response: Response) -> Response | Point:
+        if response.drift.size > 1 or response.flutter is not None:
+            return response
+        columns = response.weights, self.ray_sources_m, self.ray_elements_m
+        return Point(
+            list(zip(*(column.ravel().tolist() for column in columns), strict=True)),
+            0j if response.fixed is None else response.fixed.item(),
+            response.minus_jk.item(),
+            response.drift.item(),
+            response.wander.item(),
+            response.noise.item(),
         )
 
     def _friis_m(self, frequencies_hz: NDArray[np.float64]) -> NDArray[np.float64]:

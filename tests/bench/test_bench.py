@@ -131,7 +131,7 @@ def test_a_rotator_elsewhere_is_refused_by_its_address_alone():
 
 
 def test_the_contract_suite_runs_on_a_config_of_real_instruments(tmp_path):
-    table = {"speed_deg_s": 12, "acceleration_deg_s2": 240, "settle_s": 0.0}
+    table = {"speed_deg_s": 20, "acceleration_deg_s2": 240, "settle_s": 0.0}
     switch = {"ports": [2, 3, 5, 6]}
     configs = VnaConfig(), TurntableConfig(**table), SwitchConfig(**switch)
     with SimulatedBench(SimulationConfig(transport="wire"), *configs) as bench:

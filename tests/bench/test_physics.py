@@ -90,11 +90,10 @@ def nec2_currents(nec2c, folder, positions, load_ohm):
 
 @pytest.mark.parametrize("positions", [line(0.125), line(0.5), [(-0.02, 0.01), (0.015, 0.02), (0.0, -0.03)]])
 def test_coupling_is_that_of_very_thin_wires_in_nec2(program, tmp_path, positions):
-    # Induced EMF is the limit of thin wires. NEC-2's resistance is still 4% above it at this radius.
+    # Induced EMF is the limit of thin wires. NEC-2's resistance is still 3% above it at this radius.
     nec2c = program("nec2c")
     own_ohm = 1 / nec2_currents(nec2c, tmp_path, CENTRE, 0j).item()
     expected = (own_ohm.real + 50) * nec2_currents(nec2c, tmp_path, positions, 50 - 1j * own_ohm.imag)
-    print("FIG", own_ohm, rms(coupling(quiet(), positions) - expected))
     assert rms(coupling(quiet(), positions) - expected) < 0.04 * rms(expected - np.eye(len(positions)))
 
 
@@ -104,7 +103,6 @@ def test_coupling_resembles_that_of_thicker_wires_in_nec2(shared_data, spacing_w
     matrix = solved["thin-dipoles"][str(spacing_wl)]
     expected = np.array(matrix["re"]) + 1j * np.array(matrix["im"])
     ours = coupling(quiet(), line(spacing_wl))
-    print("FIG", spacing_wl, rms(ours - expected), rms(ours.conj() - expected), rms(expected - np.eye(4)))
     # These wires are shorter and off resonance, so this tells signs and sizes, and no more.
     assert rms(ours - expected) < min(rms(expected - np.eye(4)), rms(ours.conj() - expected)) / 2
 
@@ -197,6 +195,11 @@ def test_noise_can_be_stated_against_the_pattern(corrected):
         assert 20 * np.log10(abs(np.mean(values)) / np.std(values)) == pytest.approx(35 - loss_db, abs=0.3)
 
 
+def test_a_sweep_has_the_noise_of_a_point():
+    values = quiet(noise_below_pattern_db=35).measure([(2, 1)], [FREQUENCY_HZ] * 3000, 0.0, 1e3, 0)
+    assert 20 * np.log10(abs(values.mean()) / values.std()) == pytest.approx(35, abs=0.3)
+
+
 def phases_after(chamber, visit, *waits_s):
     chamber.set_up(alone(CENTRE, 0), visit)
     values = []
@@ -260,6 +263,7 @@ def test_each_frequency_of_a_sweep_can_have_its_own_time():
     times, frequencies = [1.0, 5.0, 9.0], [5.0e9, 5.1e9, 5.2e9]
     together = chamber.measure([(2, 1), (2, 2)], frequencies, times, 1e3, 0)
     for column, time_s, frequency_hz in zip(together.T, times, frequencies, strict=True):
+        assert column[0] == pytest.approx(chamber.measure([(2, 1)], [frequency_hz], time_s, 1e3, 0).item())
         assert column == pytest.approx(
             chamber.measure([(2, 1), (2, 2)], [frequency_hz], time_s, 1e3, 0)[:, 0]
         )

@@ -44,7 +44,8 @@ def test_the_signal_comes_from_the_selected_element(switch, switch_rig):
 
 
 def test_a_switch_that_does_not_move_is_reported(switch, switch_rig):
+    emulator = switch_rig.simulated().emulators["switch"]
     switch.select(1)
-    switch_rig.simulated().emulators["switch"].stuck = True
+    emulator.stuck = True
     with pytest.raises(InstrumentError, match="did not go to port 2"):
         switch.select(2)
