@@ -151,20 +151,14 @@ class Evidence:
 
     def accepted(self, code: str) -> list[tuple[Scan, int]]:
         """The attempts, oldest first, that somebody accepted in spite of this finding."""
-        found = []
-        for event in self._verdicts:
-            attempts = event.get("attempts") or {event.get("scan"): event.get("attempt")}
-            attempts = {int(number): attempt for number, attempt in attempts.items()}
-            for finding in event.get("findings", ()):
-                if finding["code"] == code and event.get("decision") == "accept":
-                    for scan in map(self.run.scan, finding["scans"]):
-                        if attempt := attempts.get(scan.number) or self.attempt(scan):
-                            found.append((scan, attempt))
-        return found
+        return [(scan, attempt) for finding, scan, attempt in self._overruled if finding["code"] == code]
 
-    def stands(self, code: str, scan: Scan) -> bool:
-        """Whether the attempt in use was accepted in spite of this finding."""
-        return (scan, self.attempt(scan)) in self.accepted(code)
+    def was_warned_of(self, scan: Scan) -> bool:
+        """Whether the attempt in use was accepted in spite of a suspected mistake."""
+        return any(
+            finding["severity"] == "mistake" and named == scan and attempt == self.attempt(scan)
+            for finding, named, attempt in self._overruled
+        )
 
     @cached_property
     def corrections(self) -> dict[tuple[int, int], bool]:
@@ -173,8 +167,17 @@ class Evidence:
         return {(data["scan"], data["attempt"]): data["correction"] is True for data in logged}
 
     @cached_property
-    def _verdicts(self) -> list[dict]:
-        return [event.data for event in self.run.events("verdict", "layout_verdict")]
+    def _overruled(self) -> list[tuple[dict, Scan, int]]:
+        found = []
+        for event in self.run.events("verdict", "layout_verdict"):
+            if event.data["decision"] != "accept":
+                continue
+            attempts = event.data.get("attempts") or {str(event.data["scan"]): event.data["attempt"]}
+            for finding in event.data["findings"]:
+                for scan in map(self.run.scan, finding["scans"]):
+                    if attempt := attempts.get(str(scan.number)) or self.attempt(scan):
+                        found.append((finding, scan, attempt))
+        return found
 
     def _load(self, scan: Scan, attempt: int) -> Iterator[Cut]:
         points = self.run.points(scan, attempt, self._frequency)

@@ -129,9 +129,13 @@ def _geometry(row: Row) -> Finding | None:
 
     redo, layout = [cut.scan.number], evidence.run.layout(cut.scan.layout or "")
     words = {"element": cut.element, "planned": place(cut.planned_m), "layout": layout.name}
-    causes = [(float(misfit(positions, -angle)), mistake("table-reversed", redo))]
+    causes = [(math.inf, mistake("table-reversed", redo))]
+    # In a symmetric array a reversed table leaves no misfit, and shows as the mirror element instead.
+    if row.misfit > _REAL_MISFIT:
+        causes = [(float(misfit(positions, -angle)), causes[0][1])]
     for other in evidence.run.layouts:
-        if other is not layout and np.isfinite(places := evidence.positions(other)).all():
+        places = evidence.positions(other)
+        if np.abs(places - array.positions).max() > evidence.position_m:
             finding = mistake("wrong-spacing:layout", redo, found=other.name, **words)
             causes.append((float(misfit(places[:, None], angle)), finding))
     gearing, left = fits.best_factor(lambda by: misfit(positions, by[:, None] * angle), 0.2, 4.2)

@@ -19,7 +19,7 @@ def peaks(evidence: Evidence, cuts: list[Cut]) -> Finding | None:
 
     limit = evidence.checks.peak_spread_db
     db, low, high = spread(cuts)
-    if db <= limit or not levels_should_agree(evidence, low) or evidence.stands("low-level", low.scan):
+    if db <= limit or not levels_should_agree(evidence, low) or evidence.was_warned_of(low.scan):
         return None
     known = evidence.accepted("peaks") + evidence.accepted("low-level")
     borne = [spread(of)[0] for name in {scan.layout for scan, _ in known} if (of := evidence.isolated(name))]

@@ -155,6 +155,12 @@ CATALOGUE = {
         "素子{element}のパターンがこの配置と合いません（{percent:.0f}%が説明できません）。"
         "各素子の位置、台座に余計な物がないか、回転台の0°の印を確認してください。",
     ),
+    "odd-scan": (
+        "Scan {scans} does not agree with the layout's other scans. "
+        "Check the spacing, every terminator and the connector, and measure it again.",
+        "スキャン{scans}が、同じ配置の他のスキャンと整合しません。"
+        "素子間隔、すべての終端器、コネクタを確認して再測定してください。",
+    ),
     "drift": (
         "The signal drifted by {deg:.1f}° and {db:.2f} dB during the scan. "
         "Let the analyzer warm up and the cable settle, and see that the turn does not pull on it.",
@@ -177,10 +183,10 @@ CATALOGUE = {
         "間隔を広げるか、素子を減らすか、測定角度を増やしてください。",
     ),
     "ripple": (
-        "The level of element {element} varies by {db:.1f} dB round the turn (limit {limit:g} dB). "
+        "The level of element {element} varies by {db:.2f} dB round the turn (limit {limit:g} dB). "
         "Check that "
         "it is upright, with nothing near it. For directional elements, set checks.omnidirectional = false.",
-        "素子{element}のレベルが1回転で{db:.1f} dB変動しています（上限{limit:g} dB）。素子の傾きや、"
+        "素子{element}のレベルが1回転で{db:.2f} dB変動しています（上限{limit:g} dB）。素子の傾きや、"
         "近くに物がないか確認してください。"
         "指向性のある素子なら checks.omnidirectional = false にしてください。",
     ),

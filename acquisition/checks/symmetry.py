@@ -1,7 +1,7 @@
 """Checks on a whole C: it is symmetric by reciprocity, and a symmetric array's is its own mirror image.
 
 Real matrices are neither exactly, so asymmetry alone says nothing. It is a finding only if one
-fault, of the size that such a fault has, accounts for nearly all of it.
+fault, of the size that such a fault has, or one scan accounts for nearly all of it.
 """
 
 import cmath
@@ -57,11 +57,35 @@ def judge_coupling(evidence: Evidence, array: Array, rows: list[Row]) -> Finding
     # What a change of gain in one embedded scan, or in one isolated scan, does.
     gains = asymmetry(np.concatenate([single[:, :, None] * coupling, single[:, None, :] * coupling]))
     causes = []
-    if evidence.checks.equal_elements and evidence.checks.omnidirectional:
+    alike = evidence.checks.equal_elements and evidence.checks.omnidirectional
+    if alike:
         causes += _gain_step(evidence, array, rows, seen, gains, faintest)
     if all(len(row.cut.scan.elements) == 1 for row in rows):
         causes += _open_element(evidence, array, rows, coupling, asymmetry, gains, faintest)
-    return max(causes, key=lambda cause: cause[0])[1] if causes else None
+    if causes:
+        return max(causes, key=lambda cause: cause[0])[1]
+    return _odd_row(evidence, rows, asymmetry, seen, faintest) if alike else None
+
+
+def _odd_row(
+    evidence: Evidence, rows: list[Row], asymmetry: Asymmetry, seen: Complex, faintest: float
+) -> Finding | None:
+    """One scan that disagrees with the rest, for whatever reason, by more than real elements do."""
+    total, least = float(np.linalg.norm(seen)), max(evidence.checks.misfit, 3 * faintest)
+    if total < least or len(rows) < 3 or evidence.accepted("odd-scan"):
+        return None
+    single, explained = np.eye(len(rows)), []
+    for row in single:
+        faults = asymmetry((row[:, None] * single[:, None, :]).astype(complex))
+        gram = faults.conj() @ faults.T + 0.01**2 * single
+        parts = faults.conj() @ seen
+        explained.append(math.sqrt(max(np.vdot(parts, np.linalg.solve(gram, parts)).real, 0)))
+    # A row and its mirror image can be equally to blame.
+    blamed = [row.cut.scan for row, size in zip(rows, explained, strict=True) if size > 0.98 * max(explained)]
+    if max(explained) < max(least, 0.8 * total) or any(evidence.was_warned_of(scan) for scan in blamed):
+        return None
+    numbers = sorted({scan.number for scan in blamed})
+    return mistake("odd-scan", numbers, scans=", ".join(map(str, numbers)))
 
 
 def _fit_each(seen: Complex, faults: Complex, faintest: float) -> tuple[Complex, Real]:
@@ -86,7 +110,7 @@ def _gain_step(
             values = {"db": decibels(abs(gain)), "deg": math.degrees(cmath.phase(gain))}
             number = cut.scan.number
             finding = mistake("loose-connector:step", [number], scan=number, element=cut.element, **values)
-            if not evidence.stands("low-level", cut.scan) and not evidence.stands(finding.code, cut.scan):
+            if not evidence.was_warned_of(cut.scan):
                 causes.append((float(shares[index]), finding))
     return causes
 
@@ -130,11 +154,7 @@ def _open_element(
         # only the plain open circuit is distinct enough.
         is_open = 0.65 < abs(reflection) < 1.5 if asymmetry.is_mirrored else abs(reflection - 1) < 0.35
         scans = [rows[n].cut.scan for n in group]
-        if (
-            share > _EXPLAINED
-            and is_open
-            and not all(evidence.stands("missing-terminator", s) for s in scans)
-        ):
+        if share > _EXPLAINED and is_open and not all(evidence.was_warned_of(s) for s in scans):
             numbers = sorted(scan.number for scan in scans)
             listed = ", ".join(map(str, numbers))
             causes.append(
