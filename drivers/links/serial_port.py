@@ -1,5 +1,6 @@
 """A serial port, or any pyserial URL."""
 
+import errno
 import socket
 from typing import Any
 
@@ -13,6 +14,11 @@ from drivers.links.base import BufferedLink
 # Setting pyserial's timeout reconfigures the port, which upsets some adapters and takes 50 ms or
 # more over rfc2217. So it is set once, and longer waits are made of these.
 _READ_SLICE_S = 0.01
+_CAUSES = {
+    errno.ENOENT: "there is no such port",
+    errno.EACCES: "permission denied (on Linux, join the port's group, usually dialout)",
+    errno.EAGAIN: "another program has locked the port",
+}
 
 
 class SerialLink(BufferedLink):
@@ -45,14 +51,19 @@ class SerialLink(BufferedLink):
 
     def _connect(self) -> None:
         scheme = self._url.lower().partition("://")[0]
-        self._port = serial.serial_for_url(
-            self._url,
-            baudrate=self._settings.baud,
-            rtscts=self._settings.rtscts,
-            exclusive=True,
-            timeout=_READ_SLICE_S,
-            write_timeout=None if scheme == "rfc2217" else sockets.WRITE_TIMEOUT_S,
-        )
+        try:
+            self._port = serial.serial_for_url(
+                self._url,
+                baudrate=self._settings.baud,
+                rtscts=self._settings.rtscts,
+                exclusive=True,
+                timeout=_READ_SLICE_S,
+                write_timeout=None if scheme == "rfc2217" else sockets.WRITE_TIMEOUT_S,
+            )
+        except OSError as error:
+            if error.errno in _CAUSES:
+                raise OSError(_CAUSES[error.errno]) from error
+            raise
         connection = getattr(self._port, "_socket", None)
         if scheme == "socket" and isinstance(connection, socket.socket):
             self._socket = connection

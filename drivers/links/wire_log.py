@@ -28,8 +28,9 @@ class LoggedLink:
     def open(self) -> None:
         if self._file is None:
             self._file = self._open_file()
-        kind = " (simulated)" if self._simulated else ""
-        self._note("*", f"open {getattr(self._link, 'name', '')}{kind} at {datetime.now(UTC):%FT%TZ}")
+        kind = ", SIMULATED" if self._simulated else ""
+        when = datetime.now(UTC).isoformat(timespec="seconds")
+        self._note("*", f"open {getattr(self._link, 'name', '')} at {when}{kind}")
         self._call(self._link.open)
 
     def write(self, data: bytes) -> None:
