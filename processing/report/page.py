@@ -46,7 +46,9 @@ def render(runs: Sequence[RunView], gallery: Gallery, with_published: bool) -> s
         lstrip_blocks=True,
     )
     environment.globals.update(t=tables, rms=summary.rms, listed=verdict.listed, citation=published.CITATION)
-    environment.filters.update(number=tables.number, percent=tables.percent, frequency=format_frequency)
+    environment.filters.update(
+        number=tables.number, scientific=tables.scientific, percent=tables.percent, frequency=format_frequency
+    )
     body = environment.get_template("report.html").render(
         parts=parts,
         comparisons=comparisons,
@@ -79,8 +81,11 @@ def _run_part(run: RunView, draw: Draw, paper: Reference | None) -> dict[str, An
         key=lambda element: element[1].relative_residual[element[2]],
     )
 
+    planar = [v for v in solved if not v.layout.spacing_wl and np.isfinite(v.layout.positions_m).all()]
+
     figures = _coupling_figures(run, draw, paper, "coupling")
     wanted: dict[str, tuple[object, Callable[[], Figure]]] = {
+        "positions": (planar, partial(coupling.positions, planar[: coupling.MOST_PANELS])),
         "sparameters": (with_s, partial(summary.sparameters, with_s)),
         "residuals": (solved, partial(summary.residuals, solved)),
         "best-and-worst": (elements, lambda: patterns.best_and_worst(elements[0], elements[-1])),

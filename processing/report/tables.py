@@ -36,10 +36,14 @@ def number(value: float | None, digits: int = 2) -> str:
     """To `digits` significant figures, without an exponent where that stays short."""
     if value is None or not math.isfinite(value):
         return "–"
-    if not 1e-6 <= abs(value) < 1e6:
-        return f"{value:.{digits - 1}e}".replace("-", "−") if value else "0"
+    if not 1e-5 <= abs(value) < 1e6:
+        return scientific(value) if value else "0"
     rounded = float(f"{value:.{digits}g}")
     return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}".replace("-", "−")
+
+
+def scientific(value: float) -> str:
+    return f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
 
 
 def percent(ratio: float) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processing.formatting import format_frequency
 from processing.report.gather import LayoutView, RunView
 from processing.runfile import Kind
 
@@ -78,8 +79,13 @@ def _grade(run: RunView, view: LayoutView) -> tuple[str, str]:
     if (misfit := np.nan_to_num(result.misfit).max()) > MISFIT_LIMIT:
         return "care", f"C F misses F′ by up to {misfit:.0%} more than the errors explain."
     if findings:
-        return "care", "The checks left a warning: see below."
-    return "good", ""
+        return "care", f"The checks warned of {_scans(sorted({n for f in findings for n in f.scans}))}."
+    sentences = [f"Limited by {max(result.budget, key=result.budget.__getitem__)}."] if result.budget else []
+    if "paper" in view.by_method and (count := int(view.by_method["paper"].untrusted.sum())):
+        sentences.append(
+            f"With equation 10, {count} {'entry is' if count == 1 else 'entries are'} too uncertain."
+        )
+    return "good", " ".join(sentences)
 
 
 def _without_result(run: RunView, view: LayoutView) -> tuple[str, str]:
@@ -125,7 +131,8 @@ def _scope(run: RunView) -> str:
     if not run.history.judged:
         sentences.append("No scan was checked for mistakes on the mount.")
     if len(header.frequency_hz) > 1:
-        sentences.append(f"Only one of the run's {len(header.frequency_hz)} frequencies is judged.")
+        judged = format_frequency(run.frequency_hz)
+        sentences.append(f"Of the run's {len(header.frequency_hz)} frequencies, only {judged} is judged.")
     return " ".join(sentences) if run.solved else ""
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from processing.report.figures.style import COLOURS, MARKERS, label
+from processing.report.figures.style import COLOURS, MARKERS, label, panels, width
 from processing.report.gather import LayoutView
 
 MOST_LINES = 8
@@ -20,18 +21,27 @@ class Across:
         spacings = [view.layout.spacing_wl for view in views]
         self.by_spacing = len(set(spacings)) == len(views) > 1 and None not in spacings
         self.x: NDArray[np.float64] = np.array(spacings if self.by_spacing else range(len(views)), float)
-        self._names = [label(view.name, 24) for view in views]
+        self._names = [label(view.name, 20) for view in views]
+        self._name_in = 0.06 * max(map(width, self._names), default=0)
+
+    def panels(self, columns: int, height_in: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+        """Taller by what slanted names take."""
+        slanted = not self.by_spacing and self._crowded(6.0 / columns)
+        return panels(columns, height_in + 0.6 * self._name_in * slanted, **shared)
+
+    def _crowded(self, width_in: float) -> bool:
+        return self._name_in > 0.9 * width_in / len(self.x)
 
     def dress(self, ax: Axes, width_in: float) -> None:
         if self.by_spacing:
             ax.set_xlabel("Spacing (λ)")
-            ax.set_xlim(0, self.x.max() * 1.06)
-            ax.xaxis.set_major_locator(MaxNLocator(max(4, int(2.6 * width_in)), steps=[1, 2.5, 5, 10]))
+            low, high = self.x.min(), self.x.max()
+            ax.set_xlim(0 if low < high / 3 else low - 0.1 * (high - low), high + 0.07 * (high - low))
+            ax.xaxis.set_major_locator(MaxNLocator(max(4, int(2.6 * width_in)), steps=[1, 2, 2.5, 5, 10]))
             ax.xaxis.set_major_formatter("{x:g}")
             return
         step = -(-len(self.x) // _MOST_NAMES)
-        widest = max(len(name.encode("utf-8", "replace")) for name in self._names)
-        crowded = widest * 0.06 > width_in / len(self.x)
+        crowded = self._crowded(width_in)
         slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         ax.set_xticks(self.x[::step], self._names[::step], **slant)
         ax.set_xlim(-0.5, len(self.x) - 0.5)

@@ -43,6 +43,7 @@ def against_spacing(views: Sequence[LayoutView], name: str, reference: Reference
     uncertainty = np.array([_uncertainty(view.result) for view in views])
     count = coupling.shape[1]
     others = [m for m in reference.matrices if m[0].spacing_wl and len(m[1]) == count] if reference else []
+    others = [m for m in others if 0.99 * across.x.min() <= (m[0].spacing_wl or 0) <= 1.01 * across.x.max()]
     other_x = np.array([layout.spacing_wl for layout, *_ in others], float)
     other_db = decibels(np.array([c for _, c, _ in others])).reshape(-1, count, count)
     hollow: dict[str, Any] = {"linestyle": "none", "fillstyle": "none", "markersize": 7, "zorder": 4}
@@ -74,7 +75,6 @@ def against_spacing(views: Sequence[LayoutView], name: str, reference: Reference
         axes[0].plot([], [], color=MUTED, marker="o", label=f"Open: {label(reference.name, 24)}", **hollow)
     for number, ax in enumerate(axes):
         across.dress(ax, 6.4 / columns)
-        ax.set_xlim(right=1.06 * max(across.x.max(), other_x.max(initial=0)))
         ax.set_ylabel("" if number % columns else "|Cij| (dB)")
     _fit_levels(axes[0], np.append(shown_db, other_db))
     legend_below(figure, axes[0], columns=6 if count < 5 else 4)
@@ -103,7 +103,7 @@ def against_distance(views: Sequence[LayoutView], pairs: Sequence[Pair], other_n
                 ax.plot(x[keep], levels_db[-1][keep], style, color=colour, markersize=size, label=words)
         for pair in (pair for pair in pairs if pair.view is view):
             levels_db.append(decibels(pair.other).ravel())
-            words = label(other_name)
+            words = f"Open: {label(other_name)}"
             ax.plot(x, levels_db[-1], "D", color=INK, fillstyle="none", markersize=size + 2, label=words)
         ax.set_title(label(view.name, 84 // columns))
         ax.set_xlabel("Distance from element i to j (λ)" if known else "|i − j| (positions not known)")
@@ -115,6 +115,26 @@ def against_distance(views: Sequence[LayoutView], pairs: Sequence[Pair], other_n
     return figure
 
 
+def positions(views: Sequence[LayoutView]) -> Figure:
+    """The mount from above, with every panel at one scale."""
+    columns = min(4, len(views))
+    rows = -(-len(views) // columns)
+    figure, axes = panels(columns, 0.2 + 2.0 * rows, rows, sharex=True, sharey=True)
+    reach_mm = 1.3e3 * max(np.abs(view.layout.positions_m).max() for view in views) or 1.0
+    for number, (ax, view) in enumerate(zip(axes, views, strict=False)):
+        x_mm, y_mm = 1e3 * np.array(view.layout.positions_m).T
+        size = 6.5 if len(x_mm) <= 9 else 4.2
+        ax.plot(0, 0, "+", color=MUTED, markersize=8)
+        ax.plot(x_mm, y_mm, "o", color=COLOURS[0], markersize=1.6 * size)
+        for n, (x, y) in enumerate(zip(x_mm, y_mm, strict=True), 1):
+            ax.text(x, y, str(n), color="white", size=size, ha="center", va="center_baseline")
+        ax.set(xlim=(-reach_mm, reach_mm), ylim=(-reach_mm, reach_mm), aspect="equal", xlabel="x (mm)")
+        ax.set(title=label(view.name, 22), ylabel="" if number % columns else "y (mm)")
+    for ax in axes[len(views) :]:
+        ax.remove()
+    return figure
+
+
 def heat_maps(result: Result, floor_db: float) -> Figure:
     count, uncertainty = len(result.coupling), _uncertainty(result)
     level_db, error_db = decibels(result.coupling), decibels(uncertainty)
@@ -122,7 +142,7 @@ def heat_maps(result: Result, floor_db: float) -> Figure:
     maps = (
         ("Magnitude (dB)", level_db, "Blues", Normalize(floor_db, top_db), None),
         ("Phase (°)", np.angle(result.coupling, deg=True), "twilight", Normalize(-180, 180), [-180, 0, 180]),
-        ("Uncertainty (dB)", error_db, "Oranges", Normalize(-80, 0), [-80, -60, -40, -20, 0]),
+        ("Uncertainty (dB)", error_db, "YlOrBr", Normalize(-60, 0), [-60, -40, -20, 0]),
     )
     figure = Figure((WIDTH_IN, 2.2))
     step = 1 if count <= 10 else 2 ** int(np.log2(count / 4))
@@ -168,6 +188,8 @@ def over_frequency(view: LayoutView, sweep: Sweep) -> Figure:
             levels_db.append(decibels(values))
             top.plot(x, levels_db[-1], color=colour, marker=marker, label=entry_name("C", i, j, count))
             _bars(top, x, values, sweep.uncertainty[:, i, j], colour)
+            known = np.isfinite(sweep.uncertainty[:, i, j])
+            top.plot(x[known], levels_db[-1][known], "o", color=colour, markersize=2.5)
             phase_deg = np.angle(values, deg=True)
             wraps = np.flatnonzero(np.abs(np.diff(phase_deg)) > 180) + 1
             broken = np.insert(x, wraps, np.nan), np.insert(phase_deg, wraps, np.nan)
@@ -178,7 +200,7 @@ def over_frequency(view: LayoutView, sweep: Sweep) -> Figure:
         )
         bottom.set(xlabel=f"Frequency ({unit})", ylim=(-190, 190), yticks=[-180, -90, 0, 90, 180])
         for ax, words in ((top, "Magnitude (dB)"), (bottom, "Phase (°)")):
-            ax.xaxis.set_major_locator(MaxNLocator(3 if len(rows) > 2 else 6))
+            ax.xaxis.set_major_locator(MaxNLocator(4 if len(rows) > 2 else 6, steps=[1, 2, 2.5, 5, 10]))
             ax.tick_params(labelleft=not number, labelbottom=ax is bottom)
             ax.set_ylabel("" if number else words)
     for ax in figure.axes[::2]:
@@ -198,10 +220,10 @@ def _uncertainty(result: Result) -> NDArray[np.float64]:
 
 
 def _distances(view: LayoutView) -> NDArray[np.float64]:
-    positions = positions_wl(view.layout, view.result.frequency_hz)
-    if not np.isfinite(positions).all():
-        positions = np.arange(len(positions), dtype=float)[:, None]
-    return np.linalg.norm(positions[:, None] - positions, axis=-1)
+    places = positions_wl(view.layout, view.result.frequency_hz)
+    if not np.isfinite(places).all():
+        places = np.arange(len(places), dtype=float)[:, None]
+    return np.linalg.norm(places[:, None] - places, axis=-1)
 
 
 def _apart(matrices: NDArray[np.float64], apart: int) -> NDArray[np.float64]:

@@ -22,7 +22,7 @@ MOST_DIALS = 8
 Element = tuple[Patterns, Result, int]
 
 _CURVES: dict[str, dict[str, Any]] = {
-    "F, alone": {"color": "#9aa3ae", "linewidth": 0.7},
+    "F, alone": {"color": COLOURS[4], "linewidth": 0.8},
     "F′, among the others": {"color": "#62b0e0", "linewidth": 2.2},
     "C F, fitted": {"color": INK, "linewidth": 0.8, "linestyle": (0, (3.5, 2))},
 }
@@ -46,7 +46,7 @@ def isolated(patterns: Patterns) -> Figure:
         level.plot(*_broken(patterns.angle_deg[keep], level_db[n, keep]), label=f"Element {n + 1}", **look)
         phase.plot(*_broken(patterns.angle_deg[keep], phase_deg[n, keep]), **look)
     depth_db = float(np.clip(-level_db.min() * 1.1, 1.0, 50))
-    level.set(title="Level of F", ylabel="dB below the peak", ylim=(-depth_db, 0.08 * depth_db))
+    level.set(title="Level of F", ylabel="dB from the peak", ylim=(-depth_db, 0.08 * depth_db))
     phase.set(title="Phase of F", ylabel=f"Degrees, from that at {patterns.angle_deg[front]:z.0f}°")
     phase.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.8, 3, 3.6, 4.5, 6, 9, 10]))
     for ax in (level, phase):
@@ -91,7 +91,7 @@ def best_and_worst(best: Element, worst: Element) -> Figure:
     for side, (word, (patterns, fit, n)) in enumerate((("Best", best), ("Worst", worst))):
         ax = place(figure, 0.84 + 3.55 * side, 1.68, 2.4, 2.4)
         _dial(ax, patterns.angle_deg, curves[side], _span_db(curves))
-        ax.set_title(f"{word}: element {n + 1} of {label(fit.layout, 30)}", loc="center", pad=3)
+        ax.set_title(f"{word}: element {n + 1} of {label(fit.layout, 28)}", loc="center", pad=3)
         ax = place(figure, 0.6 + 3.55 * side, 0.62, 2.88, 0.95)
         ax.plot(*_broken(patterns.angle_deg, errors_db[side]), color=COLOURS[0], linewidth=0.7)
         ax.set(ylabel="C F over F′ (dB)", ylim=(-reach_db, reach_db))
@@ -113,8 +113,8 @@ def _curves(element: Element) -> NDArray[np.float64]:
 def _span_db(curves: Sequence[NDArray[np.float64]]) -> tuple[float, float]:
     """The centre and the rim, four rings apart."""
     levels = np.concatenate([curve.ravel() for curve in curves])
-    rim = 5 * np.ceil(levels.max() / 5)
-    return (rim - 20, rim) if np.percentile(levels, 1) > rim - 19 else (rim - 40, rim)
+    rim = 5 * np.ceil(levels.max() / 5 + 0.1)
+    return (rim - 20, rim) if np.percentile(levels, 1) > rim - 19.5 else (rim - 40, rim)
 
 
 def _dial(

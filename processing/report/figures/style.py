@@ -82,8 +82,8 @@ def panels(columns: int, height_in: float, rows: int = 1, **shared: Any) -> tupl
 
 def place(figure: Figure, left_in: float, bottom_in: float, width_in: float, height_in: float) -> Axes:
     """Axes at a fixed place. Figures drawn for every layout use this: automatic layout doubles the time."""
-    width, height = figure.get_size_inches()
-    return figure.add_axes((left_in / width, bottom_in / height, width_in / width, height_in / height))
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left_in / across, bottom_in / up, width_in / across, height_in / up))
 
 
 def legend_below(figure: Figure, *axes: Axes, columns: int = 8) -> None:
@@ -95,18 +95,23 @@ def legend_below(figure: Figure, *axes: Axes, columns: int = 8) -> None:
         figure.legend([*entries.values()], [*entries], loc="outside lower center", ncols=columns)
 
 
-def log_scale(ax: Axes, decades: int = 7) -> None:
-    """A logarithmic axis over whole decades, labelled without mathtext."""
+def log_scale(ax: Axes, decades: int = 7, least: float = 0.0) -> None:
+    """A logarithmic axis at least a decade long, labelled without mathtext."""
     low, high = ax.dataLim.minposy, ax.dataLim.y1
     if not (np.isfinite(high) and 0 < low <= high):
         low, high = 1e-3, 1.0
-    ax.set_ylim(
-        10 ** np.floor(np.log10(max(low, high / 10**decades) * 0.9)), 10 ** np.ceil(np.log10(high * 1.1))
-    )
+    low = max(low, high / 10**decades)
+    margin = max(1.3, np.sqrt(12 * low / high))
+    bottom = max(low / margin, least)
+    top = max(high * margin, 12 * bottom)
+    ax.set_ylim(bottom, top)
     ax.set_yscale("log")
-    ax.yaxis.set_major_locator(LogLocator(numticks=9))
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top < 300 * bottom else (1,), numticks=9))
     ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}".replace("e-0", "e-").replace("-", "−")))
+    spec = "g" if bottom > 5e-5 else ".0e"
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda y, _: f"{y:{spec}}".replace("e-0", "e-").replace("-", "−"))
+    )
 
 
 def decibels(values: ArrayLike) -> NDArray[np.float64]:
@@ -114,14 +119,21 @@ def decibels(values: ArrayLike) -> NDArray[np.float64]:
 
 
 def label(name: str, room: int = 40) -> str:
-    """A user's name on one line of at most `room` narrow characters. Control characters would break SVG."""
-    text, used = "", 0
-    for character in name:
-        used += 2 if unicodedata.east_asian_width(character) in "WF" else 1
-        if used > room:
-            return text.rstrip() + "…"
-        text += " " if unicodedata.category(character).startswith("C") else character
-    return text
+    """A name on one line, at most `room` narrow characters wide. Control characters would break SVG."""
+    text = "".join(" " if unicodedata.category(c).startswith("C") else c for c in name)
+    if width(text) <= room:
+        return text
+    # The middle goes, since names that begin alike differ at their ends.
+    head, tail = text[:room], text[-room:]
+    while width(head) > 0.6 * room:
+        head = head[:-1]
+    while width(head + tail) >= room:
+        tail = tail[1:]
+    return f"{head}…{tail}"
+
+
+def width(text: str) -> int:
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
 def entry_name(symbol: str, row: int, column: int, elements: int) -> str:
@@ -130,9 +142,9 @@ def entry_name(symbol: str, row: int, column: int, elements: int) -> str:
 
 def mark_simulated(figure: Figure) -> None:
     """In a strip of its own along the top, so that it never covers data."""
-    width, height = figure.get_size_inches()
+    height = figure.get_figheight()
     kept = height / (height + 0.13)
-    figure.set_size_inches(width, height + 0.13)
+    figure.set_figheight(height + 0.13)
     engine: Any = figure.get_layout_engine()
     if engine:
         engine.set(rect=(0, 0, 1, kept))

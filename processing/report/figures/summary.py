@@ -1,6 +1,7 @@
 """Figures across layouts, apart from C itself: S-parameters, residuals, errors and capacity."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,18 +13,19 @@ from processing.report.comparison import Pair
 from processing.report.figures.across import MOST_LINES, Across
 from processing.report.figures.style import (
     COLOURS,
+    FAINT,
     INK,
     MUTED,
     decibels,
     entry_name,
     legend_below,
     log_scale,
-    panels,
 )
 from processing.report.gather import LayoutView
 
 METHOD_NAMES = {"paper": "Equation 10", "refined": "Refined"}
 SEPARATIONS = ("Diagonal", "Neighbours", "2 apart", "3 apart")
+_OPAQUE: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": FAINT}
 
 
 def rms(values: ArrayLike | None) -> float:
@@ -34,7 +36,7 @@ def sparameters(views: Sequence[LayoutView]) -> Figure:
     across = Across(views)
     s_db = decibels(np.array([view.sparameters for view in views])).clip(min=-120)
     count = s_db.shape[1]
-    figure, (left, right) = panels(2, 2.9)
+    figure, (left, right) = across.panels(2, 2.9, sharey=True)
     names = [entry_name("S", n, n, count) for n in range(count)]
     across.lines(left, s_db.diagonal(0, 1, 2), names, "Median and range of the elements")
     rows, columns = (index.tolist() for index in np.tril_indices(count, -1))
@@ -45,11 +47,12 @@ def sparameters(views: Sequence[LayoutView]) -> Figure:
         for apart in (1, 2, 3):
             across.band(right, s_db.diagonal(-apart, 1, 2), apart - 1, 3, SEPARATIONS[apart])
     for ax, title in ((left, "Reflection"), (right, "Transmission")):
-        ax.set(title=title, ylabel="Magnitude (dB)")
+        ax.set_title(title)
         across.dress(ax, 3.0)
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.25 * (high - low))
-        ax.legend(ncols=3 if ax is right else 4, loc="upper right", columnspacing=0.8, handlelength=1.6)
+        ax.legend(ncols=4, loc="upper center", columnspacing=0.8, handlelength=1.6, **_OPAQUE)
+    low, high = min(ax.dataLim.y0 for ax in (left, right)), max(ax.dataLim.y1 for ax in (left, right))
+    left.set_ylim(5 * np.floor(low / 5 - 0.2), max(0.0, high + 0.3 * (high - low + 5)))
+    left.set_ylabel("Magnitude (dB)")
     return figure
 
 
@@ -57,24 +60,24 @@ def residuals(views: Sequence[LayoutView]) -> Figure:
     across = Across(views)
     fits = [view.by_method.get("paper") or view.result for view in views]
     names = [f"Element {n + 1}" for n in range(len(fits[0].coupling))]
-    figure, axes = panels(3, 2.7)
+    figure, axes = across.panels(3, 2.7)
     quantities = (
         ("Residual, equation 11", "Sum of squares", [fit.residual_sum_squares for fit in fits]),
-        ("Relative residual", "rms of C F − F′ over rms of F′", [fit.relative_residual for fit in fits]),
+        ("Relative residual", "Ratio to F′, rms", [fit.relative_residual for fit in fits]),
         ("Worst level error", "dB", [fit.worst_level_error_db for fit in fits]),
     )
     for ax, (title, unit, values) in zip(axes, quantities, strict=True):
         across.lines(ax, np.array(values), names, f"Median and range of the {len(names)} elements")
         ax.set(title=title, ylabel=unit)
         log_scale(ax)
-        across.dress(ax, 1.8)
+        across.dress(ax, 2.0)
     legend_below(figure, axes[0])
     return figure
 
 
 def methods(views: Sequence[LayoutView]) -> Figure:
     across = Across(views)
-    figure, (left, right) = panels(2, 2.7)
+    figure, (left, right) = across.panels(2, 2.7)
     for number, (method, name) in enumerate(METHOD_NAMES.items()):
         stated = [rms(view.by_method[method].standard_uncertainty) for view in views]
         across.line(left, stated, 1 - number, 3, f"{name}: uncertainty")
@@ -84,20 +87,19 @@ def methods(views: Sequence[LayoutView]) -> Figure:
     left.set(title="The two methods", ylabel="rms over the entries of C")
     right.set(title="How much F amplifies errors", ylabel="cond(F)")
     for ax in (left, right):
-        log_scale(ax)
+        log_scale(ax, least=float(ax is right))
         across.dress(ax, 3.0)
-    right.set_ylim(bottom=1)
     legend_below(figure, left)
     return figure
 
 
 def budget(views: Sequence[LayoutView], causes: Sequence[str]) -> Figure:
     across = Across(views)
-    figure, axes = panels(2, 2.9, sharey=True)
+    figure, axes = across.panels(2, 2.9, sharey=True)
     for ax, (method, name) in zip(axes, METHOD_NAMES.items(), strict=True):
         found = [view.by_method[method] for view in views]
         totals = [rms(result.standard_uncertainty) for result in found]
-        across.line(ax, totals, len(causes), len(causes) + 1, "Total", color=INK, marker="_", linewidth=1.8)
+        across.line(ax, totals, len(causes), len(causes) + 1, "Total", color=INK, marker="D", linewidth=1.8)
         for number, cause in enumerate(causes):
             shares = [result.budget.get(cause) or np.nan for result in found]
             across.line(ax, shares, number, len(causes) + 1, cause.capitalize())
@@ -112,7 +114,7 @@ def budget(views: Sequence[LayoutView], causes: Sequence[str]) -> Figure:
 
 def capacity(views: Sequence[LayoutView], published: Sequence[Study], outage_percent: float) -> Figure:
     across = Across(views)
-    figure, axes = panels(3, 2.8)
+    figure, axes = across.panels(3, 2.8)
     quantities = (
         ("mean", "Mean capacity", "bit/s/Hz"),
         ("outage", f"{outage_percent:g}% outage capacity", "bit/s/Hz"),
@@ -133,7 +135,7 @@ def capacity(views: Sequence[LayoutView], published: Sequence[Study], outage_per
             y = [getattr(study.cases["both"], quantity) for study in published]
             ax.plot(x, y, "D", color=INK, fillstyle="none", markersize=5.5, label="Both, published C")
         ax.set(title=title, ylabel=unit)
-        across.dress(ax, 1.8)
+        across.dress(ax, 2.0)
     axes[2].set_ylim(-0.03, 1.03)
     legend_below(figure, axes[0])
     return figure
@@ -141,13 +143,13 @@ def capacity(views: Sequence[LayoutView], published: Sequence[Study], outage_per
 
 def differences(pairs: Sequence[Pair]) -> Figure:
     across = Across([pair.view for pair in pairs])
-    figure, (ax,) = panels(1, 2.5)
+    figure, (ax,) = across.panels(1, 2.5)
     apart = np.array([pair.difference.ravel() for pair in pairs])
     across.band(ax, apart, 0, 2, "Difference of an entry: median and range")
     allowed = [2 * rms(pair.uncertainty) for pair in pairs]
     across.line(ax, allowed, 1, 2, "Twice the uncertainty of the difference (rms)", linestyle="--")
-    ax.set_ylabel("Magnitude of the complex difference")
+    ax.set_ylabel("|Difference|")
     log_scale(ax, decades=4)
-    across.dress(ax, 6.5)
+    across.dress(ax, 6.0)
     legend_below(figure, ax)
     return figure
