@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_CHARS = 200_000
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Kana and common kanji begin with bytes that are punctuation in Windows-1252, but not where a writer puts it.
 _WESTERN_PUNCTUATION = re.compile(
     r"(?<=[A-Za-z])’|(?<=[A-Za-z0-9 ])[–—…™]|[–—•] |€|(?<=[a-z])[œšž]"
@@ -55,7 +56,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
     guessed = False
     if chosen:
         text = _decode_as(data, name, chosen)
-    elif b"\0" in data[:4096]:
+    elif data[:4096].count(0) > 8:
         raise DataError(f"{name} is not a text file.")
     else:
         try:
@@ -86,7 +87,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     """Digits, blanks and line ends put a zero in every other byte, and text has few zeros elsewhere."""
     sample = data[:4096]
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if max(even, odd) * 10 <= len(sample) or min(even, odd) * 5 > max(even, odd):
+    if max(even, odd) <= max(1, len(sample) / 10) or min(even, odd) * 5 > max(even, odd):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
 
@@ -96,6 +97,10 @@ def _code_page(data: bytes, name: str, first_bad: int) -> tuple[str, str]:
 
     General detectors go by the statistics of prose, and fail on a table of numbers with one "°" or "λ".
     """
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) > 4 * strays:  # UTF-8, edited once in a code page
+        return mixed.translate(_STRAY_BYTES), "utf-8"
     readings = []
     for encoding, odd in (("cp1252", _ODD_IN_WESTERN), ("cp932", _ODD_IN_JAPANESE)):
         try:

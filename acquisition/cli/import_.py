@@ -24,7 +24,7 @@ Number = float | None
 
 def command(
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="FILE...", help="Files, folders, or one manifest (.toml).")
+        list[Path] | None, typer.Argument(metavar="FILE", help="Files, folders, or one manifest (.toml).")
     ] = None,
     out: Annotated[Path | None, _option("RUN.h5", "The run to write.", "--out", "-o")] = None,
     list_only: Annotated[bool, _flag("--list", "Show what each file holds, and write nothing.")] = False,

@@ -7,7 +7,6 @@ from typing import Any
 
 from processing.errors import DataError
 from processing.importers.assemble import assemble
-from processing.importers.model import listed
 from processing.importers.options import Options, load_options
 from processing.importers.sources import list_sources, read_sources
 from processing.importers.summary import ImportSummary, describe_contents, printable
@@ -30,7 +29,10 @@ def import_run(paths: Name | Iterable[Name], out: Name, **options: Any) -> Impor
     draft = assemble(found, chosen, manifest_text)
     warnings = tuple(dict.fromkeys(map(printable, found.warnings)))
     create_run(Path(out), draft.header, draft.layouts, draft.scans, data=draft.data, warnings=warnings)
-    notes = tuple(f"{listed(names, 2)}: {note}" for note, names in found.notes.items())
+    notes = tuple(
+        f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {note}"
+        for note, names in found.notes.items()
+    )
     return ImportSummary(Path(out), draft.header, tuple(draft.assignments), notes, warnings)
 
 

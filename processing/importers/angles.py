@@ -80,7 +80,7 @@ def tidy(trace: Trace, tally: Tally) -> tuple[Floats, Complexes]:
             "rms. If they are different patterns, tell them apart with a column; else pass --repeats "
             "average, first or last."
         )
-    return angle[rows[starts]], np.add.reduceat(trace.values[rows], starts) / sizes
+    return angle[rows[starts]], np.asarray(np.add.reduceat(trace.values[rows], starts) / sizes, complex)
 
 
 def on_one_grid(traces: list[Trace], tally: Tally) -> tuple[Floats, Complexes]:

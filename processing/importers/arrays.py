@@ -205,6 +205,7 @@ class _Axes:
             contents.warnings.append(
                 f"{self.source}: {count(dropped, 'reading')} of {shown(name)} dropped as NaN."
             )
+        contents.last_element = max(contents.last_element, elements)
         for s, f, n in np.ndindex(array.shape[:3]):
             if (kept := ~np.isnan(array[s, f, n])).any():
                 position = self.positions[n] if self.positions and kind is not Kind.CENTRE else None

@@ -71,7 +71,7 @@ def assemble(found: Found, options: Options, manifest_text: str) -> Draft:
         )
     isolated_from = _choose_isolated(patterns, found, options)
     frequency_hz = share_frequencies(patterns, found.warnings)
-    elements = max(element for _, _, element in patterns)
+    elements = max(found.last_element, *(element for _, _, element in patterns))
     if elements < 2:
         raise DataError(
             f"{next(iter(patterns.values())).first.source}: there is only one element, and coupling needs "
@@ -251,7 +251,7 @@ def _add_patterns(draft: Draft, patterns: dict[Key, Pattern], warnings: list[str
                 wavenumber = 2 * np.pi * np.array(draft.header.frequency_hz) / SPEED_OF_LIGHT_M_S
                 values = values * np.exp(1j * np.outer(-x * np.sin(angle) + y * np.cos(angle), wavenumber))
             twin = seen.setdefault(values[:, 0].tobytes(), key)
-            if layout and twin != key and (twin[1] is kind or patterns[twin].first.source != source):
+            if layout and twin != key and (twin[1] is kind or patterns[twin].source is not pattern.source):
                 warnings.append(
                     f"{pattern.first.place()}: {describe(key)} has the very values of the {twin[1]} pattern "
                     f"of element {twin[2]} ({patterns[twin].first.place()}). Was one file given twice?"

@@ -21,7 +21,7 @@ _QUANTITIES = _words(
     re="re real realteil 実部 実数部",
     im="im imag imaginary imaginärteil 虚部 虚数部",
     level="mag magnitude amp ampl amplitude level abs gain power logmag linmag pegel betrag 振幅 レベル 利得",
-    phase="phase pha ph arg ang cang 位相",
+    phase="phase pha phs ph arg ang cang 位相",
 )
 _UNITS = _words(
     deg="deg degree degrees grad ° 度",
@@ -30,6 +30,8 @@ _UNITS = _words(
     linear="lin linear v",
     mv="mv",
     uv="uv μv",
+    nv="nv",
+    kv="kv",
     power="w mw",
     wl="wl λ lambda wavelength wavelengths",
     mm="mm",
@@ -105,6 +107,8 @@ def name_columns(header: list[str], mapping: dict[str, str], by_position: bool =
     """The role of each column. `mapping` takes a standard name to the file's name or position."""
     columns = [replace(parse(name[:300]), index=index) for index, name in enumerate(header)]
     names = [plain(name) for name in header]
+    if "el" in names and any(name.startswith("az") for name in names):
+        columns[names.index("el")] = _unused(columns[names.index("el")])
     for standard, theirs in mapping.items():
         meant, theirs = parse(standard), plain(theirs)
         if meant.role is None:
@@ -149,6 +153,8 @@ def parse(name: str) -> Column:
     if len(axes) == 2 and "angle" in axes and axes & {"theta", "phi"}:
         axes.remove("angle")
     if len(axes) == 1 and (axis := axes.pop()):
+        if axis == "element" and unit:
+            return Column(name)  # "El (deg)" is the elevation
         has_length = unit in ("wl", "mm", "m")
         return Column(name) if axis in ("x", "y") and not has_length else Column(name, axis, unit)
     return _parse_value(name, rest, unit, variables)
@@ -160,7 +166,7 @@ def _parse_value(
     roles = {_QUANTITIES[word] for word in words if word in _QUANTITIES}
     if "angle" in words and (roles == {"phase"} or any(re.fullmatch(r"s\d+", word) for word in words)):
         words, roles = [word for word in words if word != "angle"], {"phase"}
-    if "power" in words and unit != "db":
+    if ("power" in words and unit != "db") or ("gain" in words and unit == "linear"):
         unit = "power"
     unit = unit or ("db" if "logmag" in words else "linear" if "linmag" in words else None)
     words = [word for word in words if word not in _QUANTITIES]
@@ -187,10 +193,11 @@ def _parse_value(
 
 def _split(text: str) -> list[str]:
     text = re.sub(r"/m(?:\^?2)?\b", "", text)
+    text = re.sub(r"\b(?:d b|[kmuμn] v|[kmgt] hz)", lambda unit: unit[0].replace(" ", ""), text)
     text = re.sub(r"db[12]0(?![0-9])", "db", text)
     text = re.sub(r"(?<![a-z])s\(([0-9]+),([0-9]+)\)", r"s\1\2", text)
     text = re.sub(r"(?<![a-z])f([0-9]*)(?:['′’]|_prime)", r" embedded \1", text)
-    words = []
+    words: list[str] = []
     for word in re.findall(r"(?<![a-z])s[0-9]{2,4}|[0-9]+|°|[^\W\d_]+", text):
         halves = ((word[:cut], word[cut:]) for cut in range(2, len(word) - 1))
         glued = next((pair for pair in halves if _VOCABULARY.issuperset(pair)), None)

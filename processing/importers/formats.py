@@ -46,7 +46,7 @@ def read_file(path: Path, reading: Reading) -> Contents:
         contents = _read_text(path, text, reading)
         if guessed:
             contents.notes.append(f"Read as {encoding}; if names look wrong, pass --encoding.")
-    if not contents.traces and not contents.fields:
+    if not contents.items:
         raise DataError(f"{source} holds no readings.")
     contents.fields = merge_fields(contents.fields)
     return contents
@@ -77,7 +77,7 @@ def _read_workbook(source: str, data: bytes, reading: Reading) -> Contents:
     contents = Contents("workbook")
     for sheet in workbook_sheets(source, data, reading.columns, reading.sheet):
         if isinstance(sheet, str):
-            contents.notes.append(f"Sheet {shown(sheet)} holds no table.")
+            contents.notes.append(f"Sheet {shown(sheet)} was skipped: it has no table with known columns.")
             continue
         try:
             read_table(sheet, reading, contents)
@@ -86,4 +86,9 @@ def _read_workbook(source: str, data: bytes, reading: Reading) -> Contents:
                 raise
             raise DataError(f"{error} To read one sheet only, pass --sheet NAME.") from None
         contents.titles[sheet.source] = sheet.title
+    if not contents.titles:
+        raise DataError(
+            f"{source} has no sheet with known columns over rows of numbers. Choose one with --sheet, "
+            "and name its columns with --column."
+        )
     return contents

@@ -29,7 +29,7 @@ def _is_too_large(data: bytes, most_bytes: int) -> bool:
 
 def _plain_arrays(variables: dict[str, Any]) -> dict[str, Any]:
     """Numbers and text, also the fields of a struct."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             arrays |= {

@@ -83,9 +83,14 @@ class Contents:
     fields: list[FarField] = field(default_factory=list)
     network: Network | None = None
     stated: dict[str, Any] = field(default_factory=dict)  # about the whole run: origin, range_m, …
+    last_element: int = 0  # the highest number that it names, even if all its cells are empty
     titles: dict[str, str] = field(default_factory=dict)  # of a workbook's sheets, by source
     notes: list[str] = field(default_factory=list)  # how the file was read
     warnings: list[str] = field(default_factory=list)  # stored, and passed on by every result
+
+    @property
+    def items(self) -> list[Trace | FarField]:
+        return [*self.traces, *self.fields]
 
 
 def place(source: str, line: int) -> str:

@@ -46,7 +46,7 @@ def read_nec(source: str, text: str) -> Contents:
             )
         elif volts != 1:
             contents.notes.append(f"The field is divided by its source's {volts:g} V.")
-        components = {
+        components: dict[str, np.ndarray] = {
             name: values[:, column] * np.exp(1j * np.radians(values[:, column + 1])) / (volts or 1)
             for name, column in (("theta", 7), ("phi", 9))
         }

@@ -25,7 +25,8 @@ class Placed(NamedTuple):
 def place_networks(
     found: Found, layouts: list[Layout], elements: int, frequency_hz: tuple[float, ...]
 ) -> Iterator[Placed]:
-    reflections, taken = [], {}
+    reflections: list[Network] = []
+    taken: dict[str, str] = {}
     for source, network in found.networks:
         ports = network.s.shape[1]
         if source.kind is Kind.REFLECTION or (source.kind is None and ports == 1):

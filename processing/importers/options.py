@@ -16,6 +16,8 @@ from processing.importers.numerals import parse_frequency_hz, plain
 from processing.text import read_text
 
 _MANIFEST_BYTES = 4 * 2**20
+# Japanese input and web pages leave blanks that TOML does not know. Those inside quotes are kept.
+_ODD_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u3000\xa0]""")
 
 
 def _as_list(value: Any) -> Any:
@@ -172,7 +174,7 @@ def _parse(manifest: Path, text: str) -> dict[str, Any]:
                 "Write the path with / or between 'single quotes'."
             )
     try:
-        return tomllib.loads(re.sub(r"(?m)^[\u3000\xa0 \t]+|[\u3000\xa0 \t]+$", "", text))
+        return tomllib.loads(_ODD_BLANK.sub(lambda found: found[1] or " ", text))
     except (ValueError, RecursionError) as error:
         hint = 'Text goes between straight quotes: key = "value".'
         raise DataError(f"{manifest} is not valid TOML: {error}. {hint}") from None

@@ -38,6 +38,7 @@ def number_patterns(found: Found) -> dict[Key, Pattern]:
         sets.setdefault((trace.labels.layout, trace.labels.kind), []).append((source, trace))
     shift = int(any(trace.labels.element == 0 for _, trace in found.traces))
     if shift:
+        found.last_element += 1
         found.warnings.append("The files number their elements from 0. Here they are numbered from 1.")
     patterns: dict[Key, Pattern] = {}
     in_names: dict[tuple[str | None, Kind], list[int]] = {}

@@ -103,6 +103,8 @@ def text_sheet(source: str, text: str, mapping: dict[str, str]) -> Sheet:
     found: list[tuple[_Header, str]] = []
     for delimiter in "\t;,| ":
         rows = [(number, _cells(line, delimiter)) for number, line in head]
+        if delimiter != " " and len(rows) == 1 and len(rows[0][1]) > 2 and not _is_data(rows[0][1]):
+            raise DataError(f"{place(source, rows[0][0])}: there are no rows under the header.")
         if delimiter == " " and any(header.score >= 3 for header, _ in found):
             break
         if header := _find_header(source, rows, mapping, same_width=delimiter == " "):
@@ -170,8 +172,8 @@ def _find_header(source: str, rows: list[Row], mapping: dict[str, str], same_wid
         for names, last_line in tiers:
             columns = name_columns(names, mapping, by_position=False)
             known = [column for column in columns if column.role]
-            rank = (len({(c.role, c.channel) for c in known}), sum(bool(c.unit) for c in known))
-            rank += (last_line == rows[below - 1][0],)  # type: ignore[assignment]
+            roles, with_unit = {(c.role, c.channel) for c in known}, [c for c in known if c.unit]
+            rank = (len(roles), len(with_unit), last_line == rows[below - 1][0])
             if rank[0] >= 2 and (best is None or rank > best[0]):
                 best = rank, _Header(rank[0], number, last_line, [name.strip() for name in names])
     if best:
@@ -224,7 +226,7 @@ def workbook_sheets(
         header = _find_header(
             name, [(n, (cells + [""] * width)[:width]) for n, cells in head], mapping, False
         )
-        if header is None:
+        if header is None or (not header.score and not mapping and len(chosen) > 1):
             yield page.title
             continue
         body = chain([row for row in head if row[0] > header.last_line], rows)

@@ -57,11 +57,11 @@ def _frame(
 
 def read_ffs(source: str, text: str) -> Contents:
     sections: list[tuple[int, str, list[Line]]] = []
-    for number, line in numbered_lines(source, text):
-        if line.startswith("//"):
-            sections.append((number, line.lower(), []))
+    for number, row in numbered_lines(source, text):
+        if row.startswith("//"):
+            sections.append((number, row.lower(), []))
         elif sections:
-            sections[-1][2].append((number, line))
+            sections[-1][2].append((number, row))
 
     def section(words: str) -> tuple[int, list[Line]]:
         found = next(((n, rows) for n, title, rows in sections if words in title and rows), None)

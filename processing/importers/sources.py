@@ -54,6 +54,7 @@ class Found:
     networks: list[tuple[Source, Network]] = field(default_factory=list)
     stated: dict[str, tuple[Any, Path]] = field(default_factory=dict)
     frequencies_hz: set[float] = field(default_factory=set)  # also those that --frequency passed over
+    last_element: int = 0
     notes: dict[str, list[str]] = field(default_factory=dict)  # the files that each is true of
     warnings: list[str] = field(default_factory=list)
 
@@ -97,6 +98,7 @@ def read_sources(options: Options) -> Found:
         for note in dict.fromkeys(contents.notes):
             found.notes.setdefault(note, []).append(str(source.name))
         found.warnings += contents.warnings
+        found.last_element = max(found.last_element, contents.last_element)
         for key, value in contents.stated.items():
             if key == "simulated" and not value:
                 continue
@@ -106,7 +108,7 @@ def read_sources(options: Options) -> Found:
 
 
 def _traces(source: Source, contents: Contents, options: Options, found: Found) -> list[Trace]:
-    items: list[Trace | FarField] = [*contents.traces, *contents.fields]
+    items = contents.items
     found.frequencies_hz |= {item.labels.frequency_hz for item in items if item.labels.frequency_hz}
     items = _of_kind(source, _at_frequency(source, items, options.frequency))
     group, reading, traces = source.group, source.reading, []
@@ -122,6 +124,13 @@ def _traces(source: Source, contents: Contents, options: Options, found: Found) 
         if isinstance(item, FarField):
             trace = cut_field(replace(item, labels=labels), reading, kind)
             contents.notes.append(f"Taken: {trace.quantity}.")
+            if item.origin_is_element and group.positions:
+                trace = replace(trace, labels=labels)
+            elif item.origin_is_element and item.origin_m and options.ideal:
+                contents.warnings.append(
+                    "The point sources stand at the phase origins that HFSS lists. If the elements are off "
+                    "those origins, give their positions in a manifest, or use a centre pattern."
+                )
         else:
             trace = replace(item, labels=labels, own_origin=reading.phase_origin == "element")
         angle_deg = (-trace.angle_deg if reading.reverse else trace.angle_deg) + reading.angle_offset_deg
@@ -161,7 +170,7 @@ def _of_kind(source: Source, items: list[Trace | FarField]) -> list[Trace | FarF
     if source.kind is None:
         return items
     kept = [item for item in items if item.labels.kind in (None, source.kind)]
-    if not kept and source.kind is Kind.CENTRE:
+    if not kept and source.kind is Kind.CENTRE and len({item.labels.element for item in items}) == 1:
         kept = [item for item in items if item.labels.kind is Kind.ISOLATED]
     if not kept:
         raise DataError(
@@ -176,7 +185,8 @@ def _kind_by_name(source: Source, title: str) -> Kind:
         if kind := kind_named(name):
             return kind
     raise DataError(
-        f"{source.name} does not say whether its patterns are isolated or embedded. Give it with --isolated "
-        "or "
-        '--embedded, once for each file or as a wildcard in quotes: --embedded "array_*.csv".'
+        f"{source.name} does not say whether its patterns are isolated or embedded. If a column says it, "
+        "pass --column pattern=NAME. Else give the file with --isolated or --embedded, once for each file "
+        "or as a wildcard in quotes: "
+        '--embedded "array_*.csv".'
     )

@@ -61,7 +61,7 @@ def describe_contents(source: Source, contents: Contents, frequency_hz: float | 
     if network := contents.network:
         lines.append(_frequencies(network.frequency_hz.tolist()))
     same: dict[tuple[str, Labels], list[Trace | FarField]] = {}
-    for item in (*contents.traces, *contents.fields):
+    for item in contents.items:
         same.setdefault((item.source, replace(item.labels, frequency_hz=None)), []).append(item)
     described = []
     for (name, labels), items in same.items():

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +72,8 @@ class _Table:
                 continue
             self._refuse_mixture(rows, angles["angle"][rows])
             for channel, column in values.items():
+                named = channel.element or labels.element or 0
+                self.contents.last_element = max(self.contents.last_element, min(named, limits.ELEMENTS))
                 if (kept := rows[~np.isnan(column[rows])]).size:
                     own = replace(labels, kind=labels.kind or channel.kind, **self._variables(channel)[0])
                     own = own if channel.element is None else replace(own, element=channel.element)
@@ -101,7 +104,7 @@ class _Table:
                     f"{shown(column.name)} is taken as the table's angle. For a solver's φ, pass "
                     "--angle-offset-deg -90."
                 )
-        angles = {}
+        angles: dict[str, Floats] = {}
         for role, column in found.items():
             angles[role] = units.angles_deg(
                 self._column(column), self.cells[column], column.unit, self.reading.angle_unit
@@ -194,8 +197,9 @@ class _Table:
                 )
             elif len(found) > 1:
                 raise DataError(
-                    f"{self._column(column)} has several values ({listed(found, 4)}), and a run has one. "
-                    "Import them one at a time, with --where."
+                    f"{self._column(column)} has several values "
+                    f"({listed((shown(str(value)) for value in found), 4)}), and a run has one. Import them "
+                    "one at a time, with --where."
                 )
             else:
                 self.contents.stated[role] = found[0]
@@ -282,7 +286,7 @@ class _Table:
                     "--repeats average."
                 )
 
-    def _variables(self, channel: Channel) -> tuple[dict, dict[str, float]]:
+    def _variables(self, channel: Channel) -> tuple[dict[str, Any], dict[str, float]]:
         """The frequency and the angle that an HFSS report states in a column's name."""
         labels, angles = {}, {}
         column = self.plan.pairs[channel][0]
@@ -302,10 +306,8 @@ class _Table:
     def _add_fields(
         self, rows: Rows, labels: Labels, angles: dict[str, Floats], values: dict[Channel, Complexes]
     ) -> None:
-        self._refuse_mixture(
-            rows,
-            sum(angles[role][rows] * unit for role, unit in (("theta", 1), ("phi", 1j)) if role in angles),
-        )  # type: ignore[arg-type]
+        none = np.zeros(self.lines.size)
+        self._refuse_mixture(rows, angles.get("theta", none)[rows] + 1j * angles.get("phi", none)[rows])
         fields: dict[Channel, dict[str, Complexes]] = {}
         for channel, column in values.items():
             fields.setdefault(replace(channel, component=None), {})[str(channel.component)] = column

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -126,5 +127,6 @@ def _code(column: Column, cell: str, texts: dict[str, int]) -> float:
             raise ValueError(f"is past {limits.ELEMENTS}, the limit for the number of elements")
         return int(match[1])
     # A spreadsheet would run a name such as "=A1", so `couplab export` puts an apostrophe before it.
-    text = re.sub(r"^'(?=[=+\-@'\t\n])", "", cell.strip()) if column.role == "layout" else plain(cell)
+    name = unicodedata.normalize("NFC", re.sub(r"^'(?=[=+\-@'\t\n])", "", cell.strip()))
+    text = name.replace("\xa0", " ") if column.role == "layout" else plain(cell)
     return texts.setdefault(text, len(texts))

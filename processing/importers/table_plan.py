@@ -109,19 +109,18 @@ def _pair_up(sheet: Sheet, columns: list[Column], reading: Reading) -> dict[Chan
     }
     halves = {channel: found for channel, found in channels.items() if channel not in pairs}
     if not pairs:
-        pairs = _odd_pair(halves)
-        halves = {}
+        pairs, halves = _odd_pair(halves), {}
     if not pairs:
         raise _no_value(sheet, {role for found in channels.values() for role in found})
-    if any(channel.component for channel in pairs):
-        return {channel: pair for channel, pair in pairs.items() if channel.component}
     for channel, found in halves.items():
-        if channel.element is not None or channel.kind:
+        if channel.element is not None or channel.kind or (channel.component and found.keys() & {"re", "im"}):
             lone = next(iter(found.values()))
             partner = {"re": "imaginary part", "im": "real part", "level": "phase", "phase": "level"}
             raise DataError(
                 f"{where}: {shown(lone.name)} has no {partner[str(lone.role)]} beside it. {_has(sheet)}"
             )
+    if any(channel.component for channel in pairs):
+        return {channel: pair for channel, pair in pairs.items() if channel.component}
     if mapped := {channel: pair for channel, pair in pairs.items() if pair[0].mapped or pair[1].mapped}:
         pairs = {c: pair for c, pair in pairs.items() if c in mapped or c.element is not None or c.kind}
     return _number(where, pairs, reading)
@@ -132,6 +131,8 @@ def _odd_pair(halves: dict[Channel, dict[str, Column]]) -> dict[Channel, tuple[C
     columns = [column for found in halves.values() for column in found.values()]
     by_role = {column.role: column for column in columns}
     owners = {(c.kind, c.element, c.component) for c in halves} - {(None, None, None)}
+    if any(channel.component for channel in halves):
+        return {}
     if len(columns) == 2 and len(owners) <= 1 and len({c.label for c in halves} - {""}) <= 1:
         for first, second in (("level", "phase"), ("re", "im")):
             if by_role.keys() == {first, second}:
@@ -140,7 +141,9 @@ def _odd_pair(halves: dict[Channel, dict[str, Column]]) -> dict[Channel, tuple[C
 
 
 def _no_value(sheet: Sheet, roles: set[str]) -> DataError:
-    if "phase" in roles:
+    if {"phase", "level"} <= roles or {"re", "im"} <= roles:
+        cause = "the columns of values do not make pairs"
+    elif "phase" in roles:
         cause = "no column holds the level that belongs to the phase"
     elif "im" in roles:
         cause = "no column holds the real part"

@@ -119,7 +119,7 @@ def read_scan(name: Path, paths: list[Path], reading: Reading, frequency_hz: flo
     """A pattern from one Touchstone file for each angle. With `frequency_hz`, only the nearest is kept."""
     angle_deg = _angles_deg(name, paths, reading)
     contents = Contents(f"Touchstone, {count(len(paths), 'file')}, one for each angle")
-    rows = []
+    rows: list[list[np.ndarray]] = []
     for path in paths:
         network = read_touchstone(path, reading).network
         assert network is not None

@@ -8,7 +8,7 @@ from processing.errors import DataError
 from processing.importers.model import Floats
 
 _TURN_RAD = 2 * math.pi + 0.02
-_VOLTS = {"mv": 1e-3, "uv": 1e-6}
+_VOLTS = {"linear": 1.0, "kv": 1e3, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 
 
 def _range(values: Floats) -> tuple[float, float]:
@@ -55,9 +55,7 @@ def amplitudes(where: str, values: Floats, named: str | None, flag: str | None) 
     low, high = _range(values)
     spread = f"{where} runs from {low:.6g} to {high:.6g}"
     choice = "Pass --level-unit db, linear (a voltage) or power."
-    unit = flag or {"db": "db", "power": "power", "linear": "linear", "mv": "linear", "uv": "linear"}.get(
-        named or ""
-    )
+    unit = flag or ("linear" if named in _VOLTS else named if named in ("db", "power") else None)
     if unit is None and low >= 0:
         raise DataError(f"{spread}, and does not say whether in decibels or linear. {choice}")
     if unit in ("linear", "power") and low < 0:
