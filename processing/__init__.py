@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from processing.capacity import channel_capacity
     from processing.coupling import coupling_matrix, decouple
     from processing.errors import DataError
+    from processing.importers import import_run
     from processing.pipeline import load_patterns, process
     from processing.results import Patterns, Result
     from processing.runfile import open_run
@@ -18,6 +19,7 @@ __all__ = [
     "channel_capacity",
     "coupling_matrix",
     "decouple",
+    "import_run",
     "load_patterns",
     "open_run",
     "process",
@@ -31,6 +33,7 @@ _HOMES = {
     "channel_capacity": "capacity",
     "coupling_matrix": "coupling",
     "decouple": "coupling",
+    "import_run": "importers",
     "load_patterns": "pipeline",
     "open_run": "runfile",
     "process": "pipeline",

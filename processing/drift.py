@@ -14,7 +14,7 @@ from processing.grids import wrapped
 from processing.harmonics import ROUNDING, smooth
 from processing.measurement import Trace
 
-RAMP, BOW = 0, 1  # the first two shapes; a step for each interruption follows
+RAMP, BOW = 0, 1  # the first two shapes; each interruption adds a step and a change of slope
 LEVEL, PHASE = 0, 1
 
 # The rms amounts that are weighed against each other, in radians or nepers. The first is no drift.
@@ -54,28 +54,37 @@ class Drift:
 
 
 def course(trace: Trace) -> Course:
-    count, timed = len(trace.values), bool(np.isfinite(trace.time_s).all())
-    if timed:
-        times_s = np.concatenate([trace.time_s, trace.reference_time_s])
-        order = np.argsort(times_s, kind="stable")
-        gaps_s = np.diff(times_s[order], prepend=times_s.min())
-        elapsed = np.empty(len(times_s))
-        elapsed[order] = np.cumsum(np.minimum(gaps_s, max(_LONGEST_PAUSE_S, 3 * np.median(gaps_s))))
-    if not timed or elapsed.max() <= 0:
+    count = len(trace.values)
+    if not (np.isfinite(trace.time_s).all() and np.ptp(trace.time_s) > 0):
         # Without times, the table is taken to have turned steadily.
-        timed, times_s = False, np.full(count, np.nan)
-        turned = np.abs(wrapped(np.diff(trace.angle_deg, prepend=trace.angle_deg[0])))
-        elapsed = np.cumsum(turned + 1e-12)
-    progress = elapsed / elapsed.max()
-    shapes = [progress, 4 * progress * (1 - progress)]
-    for block in np.unique(trace.reference_block) if timed else []:
-        resumed_s = trace.reference_time_s[trace.reference_block == block].min()
-        if trace.time_s.min() < resumed_s < trace.time_s.max():
-            shapes.append((times_s >= resumed_s).astype(float))
-    both = np.column_stack(shapes)
-    duration_s = float(elapsed.max()) if timed else np.nan
-    weights = _reference_weights(trace) if len(both) > count else None
-    return Course(progress[:count], both[:count], both[count:], float(times_s.min()), duration_s, weights)
+        turned = np.cumsum(np.abs(wrapped(np.diff(trace.angle_deg, prepend=trace.angle_deg[0]))) + 1e-12)
+        shapes = _ramp_and_bow(turned / turned[-1])
+        return Course(shapes[:, RAMP], shapes, shapes[:0], np.nan, np.nan, None)
+    times_s = np.concatenate([trace.time_s, trace.reference_time_s])
+    first_s, last_s = trace.time_s.min(), trace.time_s.max()
+    blocks_s = [
+        trace.reference_time_s[trace.reference_block == b].min() for b in np.unique(trace.reference_block)
+    ]
+    start_s = max((at_s for at_s in blocks_s if at_s <= first_s), default=first_s)
+    # A pause counts for little: what happened in it is a step.
+    order = np.argsort(times_s, kind="stable")
+    gaps_s = np.diff(np.maximum(times_s[order], start_s), prepend=start_s)
+    pause_s = max(_LONGEST_PAUSE_S, 3 * np.median(np.diff(np.sort(trace.time_s))))
+    elapsed_s = np.empty(len(times_s))
+    elapsed_s[order] = np.cumsum(np.minimum(gaps_s, pause_s))
+    progress = elapsed_s / elapsed_s.max()
+    more = [times_s < start_s] if times_s.min() < start_s else []
+    closing_s = min((at_s for at_s in blocks_s if last_s < at_s < last_s + 3 * pause_s), default=None)
+    for at_s in (at_s for at_s in blocks_s if at_s > first_s and at_s != closing_s):
+        since = times_s >= at_s
+        more += [since, since * (progress - progress[since].min())][: 2 if at_s < last_s else 1]
+    shapes = np.column_stack([_ramp_and_bow(progress), *more])
+    weights = _reference_weights(trace) if blocks_s else None
+    return Course(progress[:count], shapes[:count], shapes[count:], start_s, elapsed_s.max(), weights)
+
+
+def _ramp_and_bow(progress: Real) -> Real:
+    return np.column_stack([progress, 4 * progress * (1 - progress)])
 
 
 def _reference_weights(trace: Trace) -> Real | None:

@@ -74,6 +74,7 @@ def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str
     """What the estimate or its uncertainty had to do without."""
     cleaned, texts = refined.cleaned, []
     referenced = any(len(path.reference_shapes) for path in cleaned.courses)
+    closed = all(is_full_circle(trace.angle_deg) for trace in measurement.traces)
     if refined.hidden_modes:
         texts.append(
             f"Noise hides {refined.hidden_modes} of the {measurement.elements} modes of F, so no method can "
@@ -97,14 +98,12 @@ def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str
             "The angles are too few to tell noise from pattern by harmonics, so no noise is dropped"
             + ("." if referenced else ", drift is not taken out, and misfit counts as noise.")
         )
-    elif method == "refined" and not referenced and not cleaned.drift.sizes[RAMP, PHASE]:
-        if not all(is_full_circle(trace.angle_deg) for trace in measurement.traces):
-            texts.append(
-                "Drift is not taken out: there are no reference readings, and the circle does not close."
-            )
+    elif method == "refined" and not (referenced or closed or cleaned.drift.sizes[RAMP, PHASE]):
+        texts.append("Drift is not taken out: there are no reference readings, and the circle is not closed.")
     if "drift between scans" in refined.spread:
         texts.append(
-            "The drift runs the same way in every scan, so it is taken to go on between scans, where it cannot be taken out."
+            "The drift runs the same way in every scan, so it is taken to go on between scans, "
+            "where it cannot be taken out."
         )
     stated = {"placement": measurement.placement_mm, "reconnection": measurement.reconnection_deg}
     if unstated := [name for name, value in stated.items() if value is None]:
@@ -112,7 +111,7 @@ def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str
             {"placement": "--placement-mm", "reconnection": "--reconnection-deg"}[n] for n in unstated
         )
         texts.append(
-            f"The run states no {' or '.join(unstated)} error, so the uncertainty has only what the data shows. "
-            f"Give {flags} to add {'them' if len(unstated) > 1 else 'it'}."
+            f"The run states no {' or '.join(unstated)} error, so the uncertainty has only what the data "
+            f"shows. Give {flags} to add {'them' if len(unstated) > 1 else 'it'}."
         )
     return texts

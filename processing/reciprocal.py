@@ -18,7 +18,7 @@ from processing.refined import Refined, off_nominal
 from processing.residual import Residual
 
 MOST_ELEMENTS = 64
-_ROUNDS = 5
+_ROUNDS = 8
 _SETTLED = 1e-3  # of the diagonal
 # Even thin wires are asymmetric by this much of the diagonal, and have this much misfit.
 _HARMLESS_ASYMMETRY = 0.003
@@ -87,7 +87,9 @@ def hold_reciprocal(measurement: Measurement, refined: Refined) -> Reciprocal:
     )
     warnings = []
     if objection := _objection(linear, disturbances, angle_deg):
+        # A fit to a false assumption can end anywhere, so this is merely the nearest symmetric matrix.
         free = refined.coupling
+        coupling = (refined.centre + refined.centre.T) / 2
         variances = added(refined.spread, {"asymmetry": squared(coupling - refined.centre)})
         warnings.append(
             f"The data contradicts reciprocity: {objection}. The free estimate of C is asymmetric by up to "
@@ -129,7 +131,7 @@ def _unstated(measurement: Measurement, linear: Linear, known: list[Disturbance]
         scale = np.repeat([1.0, *sizes], [len(known), len(moves), len(contacts)])
         covariance = shrunk_inverse(joint.gram * np.outer(scale, scale))
         fitted = (joint.score * scale) @ covariance @ (joint.score * scale)
-        return float(fitted + np.linalg.slogdet(covariance)[1]) / 2 - np.count_nonzero(sizes)
+        return float(fitted + np.linalg.slogdet(covariance)[1]) / 2 - 3 * np.count_nonzero(sizes)
 
     choices = product(_PLACEMENTS_RAD if moves else [0.0], _RECONNECTIONS_DEG if contacts else [0.0])
     move, contact = max(choices, key=log_likelihood)

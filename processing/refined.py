@@ -16,8 +16,9 @@ from processing.propagation import added, by_cause, effects, linearise, outside,
 from processing.regression import Regression
 from processing.residual import Residual
 
-_ROUNDS = 3
-_LINEAR_ENOUGH = 0.01  # of the diagonal
+_ROUNDS = 8
+_LINEAR_ENOUGH = 0.005  # of the diagonal
+_USUAL_RANGE = 0.005  # a drift is seldom less than this much of the most that it could be
 _ECHO_BEARINGS_DEG = (-135, -90, -45, 45, 90, 135)
 
 
@@ -35,7 +36,7 @@ class Refined:
     disturbances: list[Disturbance]
 
     def variances(self, coupling: Complex, parts: dict[str, Real]) -> dict[str, Real]:
-        """The mean square error of any estimate, bias included. `parts` say why it differs from `coupling`."""
+        """The mean square error of an estimate, bias included. `parts` say why it is not `coupling`."""
         return added(self.spread, shared(squared(coupling - self.centre), added(self.shifts, parts)))
 
 
@@ -104,22 +105,25 @@ def _unseen_drift(
     drift, found = cleaned.drift, []
     rows = range(measurement.elements * (measurement.isolated_from == "ideal"), 2 * measurement.elements)
 
-    def weigh(shapes: list[Disturbance], log_likelihood: Real, odds: float, most: float) -> None:
+    def weigh(
+        shapes: list[Disturbance], log_likelihood: Real, odds: float, most: float, caution: float = 1
+    ) -> None:
         sizes = SIZES[most >= SIZES]
         one, several = residual.explanations([*known, *found, *shapes])
-        seen = np.logaddexp(
-            one.log_likelihood(len(shapes), sizes), several.log_likelihood(len(shapes), sizes)
-        )
+        # Where misfit masks the residual, err on the side of there being drift.
+        masked = several.log_likelihood(len(shapes), sizes) + np.log(np.where(sizes > 0, caution, 1))
+        seen = np.logaddexp(one.log_likelihood(len(shapes), sizes), masked)
         log_likelihood = log_likelihood[: len(sizes)] + seen
         weights = np.exp(log_likelihood - log_likelihood.max())
-        weights[1:] *= odds / len(weights)
+        prior = np.where(sizes[1:] < _USUAL_RANGE * sizes[-1], 0.1, 1.0)
+        weights[1:] *= odds * prior / prior.sum()
         size = float(np.sqrt(weights @ sizes**2 / weights.sum()))
         found.extend(shape.scaled(size) for shape in shapes if size)
 
     for part, odds in ((PHASE, 1.0), (LEVEL, 0.3)):
         if not drift.sizes[RAMP, part]:
             ramps = [kinds.over_time(measurement, row, cleaned.courses[row].progress, part) for row in rows]
-            weigh(ramps, drift.log_likelihood[RAMP, part], odds, SIZES[-1])
+            weigh(ramps, drift.log_likelihood[RAMP, part], odds, SIZES[-1], caution=4)
             continue
         # The first terms of a random walk, less the bow if that has been taken out.
         waves = (2, 3) if drift.sizes[BOW, part] else (1, 2, 3)

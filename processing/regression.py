@@ -13,7 +13,7 @@ _HIDDEN_GAIN = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The noise in C has covariance `row_covariance[n, m] * column_covariance[k, l]` for entries nk and ml."""
+    """The noise in entries nk and ml has covariance `row_covariance[n, m] * column_covariance[k, l]`."""
 
     coupling: Complex
     rows: Complex  # F and F′ as fitted

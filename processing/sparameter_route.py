@@ -72,7 +72,7 @@ def estimate_from_sparameters(
 def cross_check(
     found: Estimate, patterns: Estimate, s: Averaged, alone: Averaged | None, frequency_hz: float
 ) -> list[str]:
-    """A warning if the two routes disagree, with the port delay that would reconcile them if there is one."""
+    """A warning if the two routes disagree, with any port delay that would reconcile them."""
     if found.variances is None or patterns.variances is None:
         return []
     allowed = 2 * math.sqrt(
@@ -99,5 +99,5 @@ def cross_check(
     if distance(best_ps) > allowed:
         return [f"{text} No port delay reconciles them: check the calibration, and the order of the ports."]
     return [
-        f"{text} A port delay of {best_ps:.3g} ps, give or take multiples of {period_ps:.4g} ps, reconciles them."
+        f"{text} A port delay of {best_ps:.3g} ps reconciles them, as does any {period_ps:.4g} ps further."
     ]

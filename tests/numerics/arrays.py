@@ -124,7 +124,9 @@ def write_scans(path, layouts, contents, frequency_hz=(FREQUENCY_HZ,), **header)
 
 def layout_of(array, name=None):
     positions = tuple(map(tuple, (array.positions_wl * WAVELENGTH_M).tolist()))
-    return Layout(name or f"{array.spacing_wl}λ", positions, array.spacing_wl)
+    return Layout(
+        name or (f"{array.spacing_wl:.10g}λ" if array.spacing_wl else "planar"), positions, array.spacing_wl
+    )
 
 
 def contents_of(array, name=None):
