@@ -44,8 +44,7 @@ class Engine(Control):
         self._failures = 0
         self._epoch_s = self._run_time_s() - self._clock.now()
         self._provenance.check_identities(station)
-        if pending := self.ledger.pending():
-            self._prepare(self.steps[pending[0].number - 1])
+        self._prepare(self.steps[min((scan.number for scan in self.ledger.pending()), default=1) - 1])
 
     def subscribe(self, subscriber: events.Subscriber) -> None:
         self._subscribers.append(subscriber)

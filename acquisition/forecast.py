@@ -41,5 +41,5 @@ class Forecast:
         return left
 
     def _durations(self, step: Step) -> tuple[float, float]:
-        duration = step_duration(self._station.config, step, self._station.read_seconds)
+        duration = step_duration(self._station.config, step, self._station.read_time)
         return duration.scanning_s, duration.total_s

@@ -116,11 +116,7 @@ def table_problems(station: Station, steps: Sequence[Step]) -> list[str]:
 
 def turn_speed(station: Station, steps: Sequence[Step]) -> float:
     """The lowest speed that any scan of the plan will turn at."""
-    config, read_s = station.config, station.read_seconds
-    cycle_s = max(timing.cycle_seconds(config, step, read_s) for step in steps)
-    return timing.plan_turn(
-        config, read_s, cycle_s if config.scan.mode == "continuous" else read_s
-    ).speed_deg_s
+    return min(timing.plan_turn(station.config, step, station.read_time).speed_deg_s for step in steps)
 
 
 def format_size(size_bytes: int) -> str:

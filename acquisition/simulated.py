@@ -10,6 +10,7 @@ from acquisition.plan import Step
 from acquisition.prompts import Answer, Choice
 from drivers.simulated.mount import Slot
 from drivers.simulated.range import Range
+from processing.runfile import State
 
 _VISITS_PER_ATTEMPT = 100_000  # above any scan's number
 
@@ -27,14 +28,21 @@ class SimulatedHands:
             self._range.motor.turn_by_hand(0.0)
         elif isinstance(event, events.MountConfirmed):
             if self._visit is None:
-                self._recall(event.step)
+                self._recall()
             self._set_up(event.step, event.attempt)
 
-    def _recall(self, step: Step) -> None:
+    def _recall(self) -> None:
         """A real mount outlasts the program. This one is built again as the run left it."""
         run = self._engine.ledger.run
-        for earlier in self._engine.steps[: step.scan.number - 1]:
-            self._set_up(earlier, run.attempts(earlier.scan))
+        begun = [
+            (attempt, step)
+            for step in self._engine.steps
+            for attempt in range(1, run.attempts(step.scan) + 1)
+            if run.state(step.scan, attempt) is not State.PLANNED
+        ]
+        # The one that was interrupted comes last.
+        for attempt, step in sorted(begun, key=lambda one: run.state(one[1].scan, one[0]) is State.STARTED):
+            self._set_up(step, attempt)
 
     def _set_up(self, step: Step, attempt: int) -> None:
         visit = step.scan.number + _VISITS_PER_ATTEMPT * (attempt - 1)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from acquisition import events
 from acquisition.config import Config
 from acquisition.plan import Step
-from acquisition.timing import nominal_read_seconds
+from acquisition.timing import ReadTime
 from drivers.errors import InstrumentError, LinkError
 from drivers.protocols import TurntableInfo, VnaInfo, VnaSettings, VnaState
 from drivers.registry import Instruments
@@ -38,7 +38,7 @@ class Station:
         self.names: tuple[Name, ...] = ("vna", "turntable", "switch") if self.switch else ("vna", "turntable")
         self.identities: dict[str, str] = {}
         self.emit: events.Subscriber = lambda event: None
-        self.read_seconds = nominal_read_seconds(config)  # until the analyzer says
+        self.read_time = ReadTime.nominal(config)  # until the analyzer says
         self.lost: Name | None = None  # the one whose error is on its way up
         self._open: set[Name] = set()
         self._parameters: tuple[tuple[int, int], ...] | None = None
@@ -62,7 +62,10 @@ class Station:
         settings = VnaSettings(rf.axis_hz, step.parameters, rf.if_bandwidth, rf.power_dbm, rf.averages)
         with self.using("vna"):
             self.state = self.vna.configure(settings)
-        self._parameters, self.read_seconds = step.parameters, self.state.read_seconds
+        self._parameters = step.parameters
+        self.read_time = ReadTime(
+            self.state.read_seconds, self.state.sweep_seconds or self.state.read_seconds
+        )
 
     def disarm(self) -> None:
         """Have the analyzer set anew before its next reading."""

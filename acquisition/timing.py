@@ -1,12 +1,13 @@
 """How fast the table may turn while reading, and how long a plan takes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from acquisition.config import Config
 from acquisition.plan import Step
 from drivers.turntable.table import move_seconds
 
-_TRAFFIC_S = 0.005  # commands and replies around one reading
+_TRAFFIC_S = 0.003  # a command and its reply
 _HEADROOM = 1.3  # a step's time over the time that its readings take
 
 
@@ -29,33 +30,41 @@ class Duration:
         return self.scanning_s + self.other_s
 
 
-def nominal_read_seconds(config: Config) -> float:
-    """For when no analyzer is there to ask."""
-    return config.rf.averages * len(config.rf.axis_hz) / config.rf.if_bandwidth
+class ReadTime(NamedTuple):
+    total_s: float
+    sweep_s: float  # the part in which the analyzer measures, and a turning table smears the reading
+
+    @classmethod
+    def nominal(cls, config: Config) -> "ReadTime":
+        """For when no analyzer is there to ask."""
+        sweep_s = config.rf.averages * len(config.rf.axis_hz) / config.rf.if_bandwidth
+        return cls(sweep_s + _TRAFFIC_S, sweep_s)
 
 
-def cycle_seconds(config: Config, step: Step, read_s: float) -> float:
+def cycle_seconds(config: Config, step: Step, read: ReadTime) -> float:
     """One reading of every channel."""
-    settle_s = config.switch.settle_s if config.switch and len(step.switch_ports) > 1 else 0.0
-    return max(1, len(step.switch_ports)) * (read_s + settle_s + _TRAFFIC_S)
+    if config.switch and len(step.switch_ports) > 1:
+        return len(step.switch_ports) * (read.total_s + config.switch.settle_s + _TRAFFIC_S)
+    return read.total_s
 
 
-def plan_turn(config: Config, read_s: float, cycle_s: float) -> Turn:
+def plan_turn(config: Config, step: Step, read: ReadTime, seen_cycle_s: float = 0.0) -> Turn:
     """The highest speed at which a reading smears less than the bound and each step has its reading."""
     scan, table = config.scan, config.turntable
+    cycle_s = (seen_cycle_s or cycle_seconds(config, step, read)) + _TRAFFIC_S
     speed = min(
         table.speed_deg_s,
-        scan.max_smear_deg / max(read_s, 1e-9),
-        scan.step_deg / (_HEADROOM * max(cycle_s, 1e-9)),
+        scan.max_smear_deg / max(read.sweep_s, 1e-9),
+        scan.step_deg / _HEADROOM / (cycle_s if scan.mode == "continuous" else max(read.sweep_s, 1e-9)),
     )
     turn_s = scan.span_deg / speed
     poll_s = max(min(0.2, turn_s / 200), turn_s / 500)  # GRBL recommends no more than 5 a second
     return Turn(speed, poll_s, speed**2 / (2 * table.acceleration_deg_s2) + 3 * poll_s * speed)
 
 
-def step_duration(config: Config, step: Step, read_s: float) -> Duration:
+def step_duration(config: Config, step: Step, read: ReadTime) -> Duration:
     scan, table = config.scan, config.turntable
-    cycle_s = cycle_seconds(config, step, read_s)
+    cycle_s = cycle_seconds(config, step, read)
     if not step.scan.kind.is_pattern:
         return Duration(0.0, step.scan.points * cycle_s)
 
@@ -64,9 +73,11 @@ def step_duration(config: Config, step: Step, read_s: float) -> Duration:
 
     span_deg, run_up_deg = scan.step_deg * (step.scan.points - 1), 0.0
     if scan.mode == "stepped":
-        scanning_s = (step.scan.points - 1) * move(scan.step_deg) + step.scan.points * cycle_s
+        scanning_s = (step.scan.points - 1) * move(scan.step_deg) + step.scan.points * (
+            cycle_s + 2 * _TRAFFIC_S
+        )
     else:
-        turn = plan_turn(config, read_s, cycle_s if scan.mode == "continuous" else read_s)
+        turn = plan_turn(config, step, read)
         run_up_deg = turn.run_up_deg if scan.mode == "continuous" else scan.step_deg / 2
         scanning_s = move(span_deg + 2 * run_up_deg, turn.speed_deg_s)
     ends_deg = (scan.start_deg - run_up_deg, scan.start_deg + span_deg + run_up_deg)

@@ -82,14 +82,11 @@ def compare_modes(title: str, changes: Tables, speed_deg_s: float, spacings: lis
     )
     turn, share = max(continuous.scan_s) / (360 / speed_deg_s), sum(continuous.scan_s) / sum(stepped.scan_s)
     difference = dict(zip(spacings, rms(continuous.coupling - stepped.coupling), strict=True))
-    print(
-        f"{title}\n  longest continuous scan over 360°/speed: {turn:.3f} (at most 1.1: {verdict(turn <= 1.1)})"
-    )
+    close = all(d <= 0.003 for wl, d in difference.items() if wl >= 0.25)
+    print(f"{title}\n  longest scan over 360°/speed: {turn:.3f} (at most 1.1: {verdict(turn <= 1.1)})")
     print(f"  scan_seconds over the stepped campaign's: {share:.3f} (at most 0.2: {verdict(share <= 0.2)})")
     print("  rms from the stepped C: " + ", ".join(f"{d:.1e} at {wl} λ" for wl, d in difference.items()))
-    print(
-        f"  at most 0.003 from 0.25 λ: {verdict(all(d <= 0.003 for wl, d in difference.items() if wl >= 0.25))}"
-    )
+    print(f"  at most 0.003 from 0.25 λ: {verdict(close)}")
 
 
 def main() -> None:

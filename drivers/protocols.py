@@ -60,8 +60,9 @@ class VnaState:
     power_dbm: float | None
     averages: int
     correction: bool | None  # whether a calibration applies
-    read_seconds: float  # how long one reading takes, with its averages
+    read_seconds: float  # how long one reading takes, with its averages and traffic
     notes: tuple[str, ...] = ()  # a sentence for each setting that was rounded or cannot be set
+    sweep_seconds: float | None = None  # the part of `read_seconds` in which it measures, if less
 
 
 class Reading(NamedTuple):

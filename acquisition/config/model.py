@@ -116,7 +116,8 @@ class Config(Section):
             if table is None:
                 continue
             has_address = bool(table.resource or table.port)
-            if self.simulation and has_address:
+            is_dummy_rotator = self.simulation and self.simulation.external_rotctld and name == "turntable"
+            if self.simulation and has_address and not is_dummy_rotator:
                 raise ValueError(
                     f"[{name}] has an address, but [simulation] would leave the instrument unused; remove one"
                 )

@@ -56,9 +56,8 @@ class _Follower:
 
 def turn(take: Take) -> None:
     config, table = take.config, take.config.turntable
-    angles, read_s = config.scan.angles_deg, take.station.state.read_seconds
-    cycle_s = max(take.cycle_s, timing.cycle_seconds(config, take.step, read_s))
-    plan = timing.plan_turn(config, read_s, cycle_s)
+    angles, read = config.scan.angles_deg, take.station.read_time
+    plan = timing.plan_turn(config, take.step, read, take.cycle_s)
     start_deg = max(angles[0] - plan.run_up_deg, table.reach_deg[0])
     end_deg = min(angles[-1] + plan.run_up_deg, table.reach_deg[1])
     take.rewind(start_deg)
@@ -67,7 +66,7 @@ def turn(take: Take) -> None:
     follower = _Follower(take, plan, start_deg, end_deg)
     take.table.start_turn(end_deg, plan.speed_deg_s)
     # A reading that the computer held up cannot be given an angle, so it is taken again.
-    longest_window_s = (take.window_s or cycle_s) + 2 * config.scan.max_smear_deg / plan.speed_deg_s
+    longest_window_s = (take.window_s or read.total_s) + 2 * config.scan.max_smear_deg / plan.speed_deg_s
     times: dict[int, list[float]] = {}
     try:
         for index, angle_deg in enumerate(angles):

@@ -17,7 +17,8 @@ def angles_at(track: Floats, time_s: Floats) -> Floats:
     from scipy.interpolate import Akima1DInterpolator
 
     round_trip_s = track[:, 1] - track[:, 0]
-    timely = round_trip_s <= 3 * np.median(round_trip_s) + 1e-3
+    excess_s = round_trip_s - np.median(round_trip_s)
+    timely = excess_s <= 6 * np.median(np.abs(excess_s)) + 1e-4  # a reply that was held up has no date
     timely[[0, -1]] = True
     dated_s, first = np.unique(track[timely, :2].mean(axis=1), return_index=True)
     angle_deg = track[timely, 2][first]

@@ -11,7 +11,7 @@ from drivers.protocols import TriggeredVna
 def turn(take: Take) -> None:
     vna, config = take.station.vna, take.config
     assert isinstance(vna, TriggeredVna)
-    angles, read_s = config.scan.angles_deg, take.station.state.read_seconds
+    angles, read = config.scan.angles_deg, take.station.read_time
     # From half a step before the first angle to half a step after the last there is one pulse
     # for each point and none to spare, so a missed one leaves the sweep unfinished.
     take.rewind(angles[0] - config.scan.step_deg / 2)
@@ -21,7 +21,7 @@ def turn(take: Take) -> None:
         with take.station.using("vna"):
             vna.arm(len(angles))
         moving_s = take.clock.now()
-        speed = timing.plan_turn(config, read_s, read_s).speed_deg_s
+        speed = timing.plan_turn(config, take.step, read).speed_deg_s
         take.table.start_turn(angles[-1] + config.scan.step_deg / 2, speed)
         take.table.wait()
         stopped_s = take.clock.now()
@@ -39,5 +39,5 @@ def turn(take: Take) -> None:
         )
     # Only drift is read from these times, for which a steady turn is near enough.
     for index, time_s in enumerate(np.linspace(moving_s, stopped_s, len(angles)).tolist()):
-        sample = Sample(values[index][:, None], [time_s] * values.shape[1], read_s)
+        sample = Sample(values[index][:, None], [time_s] * values.shape[1], read.sweep_s)
         take.store(index, angles[index], angles[index], sample)

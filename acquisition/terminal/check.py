@@ -77,7 +77,7 @@ def _scans(station: Station, steps: Sequence[Step]) -> list[str]:
     width = min(60, max(len(step.scan.label) for step in listed))
     lines = []
     for step in listed:
-        seconds = timing.step_duration(station.config, step, station.read_seconds).total_s
+        seconds = timing.step_duration(station.config, step, station.read_time).total_s
         scan = step.scan
         duration = timing.format_duration(seconds)
         lines.append(f"{scan.number:5}  {scan.label:{width}} {scan.points:6} points {duration:>8}")
@@ -86,7 +86,7 @@ def _scans(station: Station, steps: Sequence[Step]) -> list[str]:
 
 def _totals(station: Station, steps: Sequence[Step]) -> list[str]:
     config, axis_hz = station.config, station.config.rf.axis_hz
-    durations = [timing.step_duration(config, step, station.read_seconds) for step in steps]
+    durations = [timing.step_duration(config, step, station.read_time) for step in steps]
     turns = [step.scan for step in steps if step.scan.kind.is_pattern]
     visits = sum(
         bool(changes_between(before, step)) for before, step in zip([None, *steps], steps, strict=False)
@@ -97,7 +97,7 @@ def _totals(station: Station, steps: Sequence[Step]) -> list[str]:
     mode: str = config.scan.mode
     if mode != "stepped":
         speed = preflight.turn_speed(station, steps)
-        mode += f" at {speed:.3g}°/s, smearing a reading over {speed * station.read_seconds:.2g}°"
+        mode += f" at {speed:.3g}°/s, smearing a reading over {speed * station.read_time.sweep_s:.2g}°"
     scanning, total = (
         timing.format_duration(sum(getattr(d, key) for d in durations)) for key in ("scanning_s", "total_s")
     )

@@ -51,7 +51,7 @@ def attend(engine: Engine, unattended: bool, quiet_passes: bool = False) -> None
         console.print("This campaign is SIMULATED: no instrument is used.", style="bold")
     for event in engine.ledger.run.events("warning"):
         console.print(f"Warning: {event.message}", style="yellow")
-    for note in engine.station.state.notes if engine.ledger.pending() else ():
+    for note in engine.station.state.notes:
         console.print(f"Analyzer: {note}")
     progress, person = TerminalProgress(engine, console, quiet_passes), TerminalTechnician(engine, console)
     engine.subscribe(progress)

@@ -114,6 +114,10 @@ class Analyzer(ABC):
             correction=correction,
             read_seconds=read_seconds,
             notes=tuple(dict.fromkeys(self._notes)),
+            # Several sweeps have traffic between them.
+            sweep_seconds=min(tunings[0].seconds, read_seconds)
+            if len(tunings) * self._repeats == 1
+            else None,
         )
 
     def read(self) -> Reading:

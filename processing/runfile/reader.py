@@ -18,7 +18,16 @@ from processing.runfile.arrays import Stored
 from processing.runfile.model import Event, Header, Kind, Layout, Points, References, Scan, State
 
 _ALL = slice(None)
-_HDF5_ERRORS = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError, MemoryError)
+_HDF5_ERRORS = (
+    OSError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    TypeError,
+    OverflowError,
+    MemoryError,
+    AttributeError,
+)
 
 
 def open_run(path: str | Path) -> "Run":
@@ -252,7 +261,7 @@ class Run:
 
     def _read_description(self) -> None:
         file, attrs = self._file, self._file.attrs
-        if str(attrs.get("format")) != schema.FORMAT_NAME:
+        if not np.array_equal(attrs.get("format"), schema.FORMAT_NAME.encode()):
             raise DataError(f"{self.path} is an HDF5 file, but not a couplab run.")
         self.format_version = int(attrs["format_version"])
         if self.format_version > schema.FORMAT_VERSION:
@@ -260,15 +269,15 @@ class Run:
                 f"{self.path} has format {self.format_version}, and this couplab reads up to "
                 f"{schema.FORMAT_VERSION}. Install a newer couplab."
             )
-        self.run_id: str = attrs["run_id"]
-        self.created_utc: str = attrs["created_utc"]
-        self.software: str = attrs["software"]
+        self.run_id: str = attrs["run_id"].decode()
+        self.created_utc: str = attrs["created_utc"].decode()
+        self.software: str = attrs["software"].decode()
         self.header = Header(
-            origin=attrs["origin"],
+            origin=attrs["origin"].decode(),
             elements=int(attrs["elements"]),
             frequency_hz=tuple(file["frequency_hz"][()].tolist()),
             design_frequency_hz=float(attrs["design_frequency_hz"]),
-            isolated_from=attrs["isolated_from"],
+            isolated_from=attrs["isolated_from"].decode(),
             range_m=float(attrs["range_m"]),
             placement_mm=_none_if_nan(attrs["placement_mm"]),
             reconnection_deg=_none_if_nan(attrs["reconnection_deg"]),
@@ -277,7 +286,7 @@ class Run:
         )
         self.layouts = tuple(
             Layout(
-                group.attrs["name"],
+                group.attrs["name"].decode(),
                 tuple((x, y) for x, y in group["positions_m"][()].tolist()),
                 _none_if_nan(group.attrs["spacing_wl"]),
             )
@@ -289,9 +298,22 @@ class Run:
             group = file[schema.scan_path(number)]
             about = group.attrs
             points, references, track = about["room"].tolist()
-            kind, layout, elements = Kind(about["kind"]), about["layout"], about["elements"].tolist()
+            kind, layout, elements = (
+                Kind(about["kind"].decode()),
+                about["layout"].decode(),
+                about["elements"].tolist(),
+            )
             scans.append(
-                Scan(number, kind, layout or None, tuple(elements), points, about["mode"], references, track)
+                Scan(
+                    number,
+                    kind,
+                    layout or None,
+                    tuple(elements),
+                    points,
+                    about["mode"].decode(),
+                    references,
+                    track,
+                )
             )
             self._attempts[number] = len(group)
         self.scans = tuple(scans)

@@ -10,12 +10,14 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 from filelock import FileLock, Timeout
+from numpy.typing import NDArray
 
 from processing.errors import DataError
 from processing.runfile import schema
@@ -109,7 +111,7 @@ def add_layouts(file: h5py.File, layouts: Sequence[Layout]) -> None:
     parent = file["layouts"]
     for layout in layouts:
         group = parent.create_group(f"{len(parent) + 1:05d}")
-        group.attrs["name"] = layout.name
+        group.attrs["name"] = _text(layout.name)
         group.attrs["spacing_wl"] = _nan_if_none(layout.spacing_wl)
         group["positions_m"] = np.array(layout.positions_m, "<f8")
 
@@ -117,10 +119,10 @@ def add_layouts(file: h5py.File, layouts: Sequence[Layout]) -> None:
 def add_scans(file: h5py.File, scans: Sequence[Scan]) -> None:
     for scan in scans:
         group = file.create_group(schema.scan_path(scan.number))
-        group.attrs["kind"] = scan.kind.value
-        group.attrs["layout"] = scan.layout or ""
+        group.attrs["kind"] = _text(scan.kind.value)
+        group.attrs["layout"] = _text(scan.layout or "")
         group.attrs["elements"] = np.array(scan.elements, "<i4")
-        group.attrs["mode"] = scan.mode
+        group.attrs["mode"] = _text(scan.mode)
         group.attrs["room"] = np.array([scan.points, scan.reference_room, scan.track_room], "<i8")
         add_attempt(file, scan)
 
@@ -145,22 +147,22 @@ def _write_header(file: h5py.File, header: Header) -> None:
     except PackageNotFoundError:
         software = "couplab"
     file.attrs.update(
-        format=schema.FORMAT_NAME,
+        format=_text(schema.FORMAT_NAME),
         format_version=schema.FORMAT_VERSION,
-        run_id=str(uuid.uuid4()),
-        created_utc=schema.utc_now(),
-        software=software,
-        origin=header.origin,
+        run_id=_text(str(uuid.uuid4())),
+        created_utc=_text(schema.utc_now()),
+        software=_text(software),
+        origin=_text(header.origin),
         elements=header.elements,
         design_frequency_hz=float(header.design_frequency_hz),
-        isolated_from=header.isolated_from,
+        isolated_from=_text(header.isolated_from),
         range_m=float(header.range_m),
         placement_mm=_nan_if_none(header.placement_mm),
         reconnection_deg=_nan_if_none(header.reconnection_deg),
     )
     file["frequency_hz"] = np.array(header.frequency_hz, "<f8")
-    file["config"] = header.config_text
-    file["settings"] = json.dumps(header.settings)
+    file["config"] = _text(header.config_text)
+    file["settings"] = _text(json.dumps(header.settings))
     file.create_group("layouts")
     file.create_group("scans")
 
@@ -177,6 +179,12 @@ def _fill(group: h5py.Group, points: Points) -> None:
     group["state"][0] = int(State.ACCEPTED)
 
 
+def _text(text: str) -> NDArray[np.bytes_]:
+    """Of fixed length: other strings go to a shared heap, and HDF5 loops for ever on a damaged one."""
+    data = text.encode(errors="replace")
+    return np.array(data, h5py.string_dtype("utf-8", max(1, len(data))))
+
+
 def _nan_if_none(value: float | None) -> float:
     return math.nan if value is None else float(value)
 
@@ -185,14 +193,38 @@ def _scratch_name(path: Path) -> Path:
     return path.with_name(f"{path.name}.partial")
 
 
+class _Stream(FileIO):
+    """Keeps a write error from HDF5, which cannot close a file cleanly once it has met one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) or 0 :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
 @contextmanager
 def _open_scratch(scratch: Path, mode: str) -> Iterator[h5py.File]:
-    # Through a Python file, a full disk is an OSError; HDF5's own driver can crash on it when closing.
-    with (
-        open(scratch, "x+b" if mode == "w-" else "r+b") as stream,
-        h5py.File(stream, mode, libver="earliest") as file,
-    ):
-        yield file
+    with _Stream(scratch, "x+" if mode == "w-" else "r+") as stream:
+        try:
+            with h5py.File(stream, mode, libver="earliest") as file:
+                yield file
+        finally:
+            if stream.error:
+                raise stream.error
 
 
 @contextmanager

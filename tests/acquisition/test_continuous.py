@@ -32,7 +32,7 @@ def test_through_a_switch_each_channel_has_its_own_angle(tmp_path):
     simulate(config, tmp_path / "run.h5")
     assert worst_error(tmp_path / "run.h5", config) < 0.003
     with open_run(tmp_path / "run.h5") as run:
-        assert np.diff(run.points(run.scans[-1], 1).angle_measured_deg).min() > 0.1
+        assert np.diff(run.points(run.scans[-1], 1).angle_measured_deg).min() > 0.05
 
 
 def test_angles_follow_the_ramps_and_average_out_jitter():

@@ -7,7 +7,7 @@ from acquisition.config import load_config
 from acquisition.plan import plan_scans, plan_steps
 from acquisition.templates import template, templates
 from acquisition.terminal.drawing import draw_mount
-from acquisition.timing import step_duration
+from acquisition.timing import ReadTime, step_duration
 from processing.runfile import Kind
 from tests.acquisition.support import small
 
@@ -22,7 +22,9 @@ def test_the_papers_campaign_has_46080_points_and_takes_340_s_a_scan():
     config = load_config(template("simulated"))
     steps = steps_of(config)
     assert (len(steps), sum(step.scan.points for step in steps)) == (64, 46_080)
-    assert step_duration(config, steps[0], 1e-3).scanning_s == pytest.approx(340, rel=0.03)
+    assert step_duration(config, steps[0], ReadTime.nominal(config)).scanning_s == pytest.approx(
+        340, rel=0.03
+    )
 
 
 @pytest.mark.parametrize("name", templates())

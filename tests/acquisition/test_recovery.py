@@ -163,7 +163,7 @@ def test_stop_halts_a_rewind_at_once(path):
 @pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
 def test_every_exit_stops_the_table_and_switches_rf_off(path, mode, error):
     def fail():
-        assert vna.output
+        assert vna.channel.output
         raise error
 
     with start_campaign(small(scan={"mode": mode}), path) as engine:
@@ -172,7 +172,7 @@ def test_every_exit_stops_the_table_and_switches_rf_off(path, mode, error):
         at_point(engine, 1, 10, fail)
         with pytest.raises(error):
             engine.run(Script())
-        assert not bench.range.motor.moving(bench.clock.now()) and not vna.output
+        assert not bench.range.motor.moving(bench.clock.now()) and not vna.channel.output
 
 
 def test_a_full_disk_at_a_redo_pauses_and_loses_nothing(path, monkeypatch):

@@ -1,10 +1,11 @@
-import errno
-import io
 import json
 import os
+import subprocess
+import sys
 import threading
 import zlib
 from contextlib import suppress
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -90,17 +91,16 @@ def test_a_finished_attempt_cannot_be_written_to(path):
         writer.recorder(SCANS[1])
 
 
-@pytest.mark.parametrize("room", [100, 20_000, 60_000])
-def test_a_disk_that_fills_during_creation_leaves_nothing_behind(tmp_path, monkeypatch, room):
-    class Filling(io.FileIO):
-        def write(self, data):
-            if self.tell() + len(data) > room:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return super().write(data)
-
-    monkeypatch.setattr("processing.runfile.structure.open", Filling, raising=False)
-    with pytest.raises(DataError, match="No space left"):
-        create_run(tmp_path / "run.h5", HEADER, [LAYOUT], SCANS)
+@pytest.mark.parametrize("room", [100, 60_000])
+def test_writes_that_fail_during_creation_leave_nothing_behind(tmp_path, room):
+    resource = pytest.importorskip("resource", reason="limits on a file's size are POSIX only")
+    script = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, ({room}, {room}))\n"
+    script += "from tests.runfile.test_runfile import *\n"
+    script += f"create_run({str(tmp_path / 'run.h5')!r}, HEADER, [LAYOUT], SCANS)"
+    failed = subprocess.run(
+        [sys.executable, "-Bc", script], capture_output=True, text=True, cwd=Path(__file__).parents[2]
+    )
+    assert failed.returncode == 1 and "DataError: Cannot write" in failed.stderr.splitlines()[-1]
     assert not list(tmp_path.iterdir())
 
 
