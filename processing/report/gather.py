@@ -44,6 +44,7 @@ class LayoutView:
     sparameters: NDArray[np.complex128] | None = None  # [element, element]
     sweep: Sweep | None = None
     capacity: capacity_study.Study | None = None
+    unusable: bool = False  # by the verdict; figures mark it, since they travel without the page
 
     @property
     def name(self) -> str:

@@ -67,7 +67,9 @@ def _drawer(gallery: Gallery, prefix: str, simulated: bool) -> Draw:
 
 
 def _run_part(run: RunView, draw: Draw, paper: Reference | None) -> dict[str, Any]:
-    solved = run.solved
+    solved, judged = run.solved, verdict.judge(run)
+    for judgement in judged.layouts:
+        judgement.view.unusable = judgement.grade == "bad"
     pairs = comparison.pairs(run, paper) if paper else []
     both = [view for view in solved if len(view.by_method) == 2]
     # Largest first, so that the causes that matter come first in the legend and the table.
@@ -98,7 +100,7 @@ def _run_part(run: RunView, draw: Draw, paper: Reference | None) -> dict[str, An
     stems = file_stems([view.name for view in solved])
     return {
         "run": run,
-        "verdict": verdict.judge(run),
+        "verdict": judged,
         "figures": figures,
         "paper": paper,
         "pairs": pairs,

@@ -13,6 +13,7 @@ from processing.results import Result
 from processing.runfile import Event
 
 MOST_COLUMNS = 8
+_CHARACTERS_A_ROW = 120
 _STRONGEST = 8
 _MOST_EVENTS = 2000
 _ISOLATED_FROM = {
@@ -74,11 +75,10 @@ def cell(result: Result, i: int, j: int) -> Cell:
 def matrix_blocks(result: Result) -> list[list[list[Cell]]]:
     """The matrix cut into blocks of columns that fit the page, each a list of rows."""
     count = len(result.coupling)
-    width = math.ceil(count / math.ceil(count / MOST_COLUMNS))
-    return [
-        [[cell(result, i, j) for j in range(start, min(start + width, count))] for i in range(count)]
-        for start in range(0, count, width)
-    ]
+    cells = [[cell(result, i, j) for j in range(count)] for i in range(count)]
+    fitting = min(MOST_COLUMNS, _CHARACTERS_A_ROW // max(len(c.value) for row in cells for c in row))
+    width = math.ceil(count / math.ceil(count / max(1, fitting)))
+    return [[row[start : start + width] for row in cells] for start in range(0, count, width)]
 
 
 def strongest(result: Result) -> list[Cell]:

@@ -12,6 +12,8 @@ from processing.runfile import Kind
 
 # A fit that misses the patterns by more than this is not a full description of the array.
 MISFIT_LIMIT = 0.05
+# Above this, a tenth of a millimetre matters at microwaves, and an unstated error cannot be passed over.
+CONDITION_LIMIT = 10
 
 GRADES = {
     "good": "Trusted",
@@ -52,11 +54,11 @@ def judge(run: RunView) -> Verdict:
     return Verdict(_headline(layouts), _scope(run), layouts, _actions(run, layouts), _notes(run))
 
 
-def listed(items: Iterable[object], most: int = 8) -> str:
+def listed(items: Iterable[object], most: int = 8, last: str = "and") -> str:
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _grade(run: RunView, view: LayoutView) -> tuple[str, str]:
@@ -76,6 +78,10 @@ def _grade(run: RunView, view: LayoutView) -> tuple[str, str]:
         return "bad" if 2 * count >= size else "care", f"{entries} too uncertain."
     if result.standard_uncertainty is None:
         return "care", "Its uncertainty could not be evaluated."
+    if view.patterns and len(view.patterns.angle_deg) <= len(result.coupling):
+        return "care", "With no more angles than elements, nothing checks the fit."
+    if result.condition_number > CONDITION_LIMIT and _unstated(run):
+        return "care", "F amplifies errors that the run does not state. Give them, as 0 for a solver's data."
     if (misfit := np.nan_to_num(result.misfit).max()) > MISFIT_LIMIT:
         return "care", f"C F misses F′ by up to {misfit:.0%} more than the errors explain."
     if findings:
@@ -95,7 +101,7 @@ def _without_result(run: RunView, view: LayoutView) -> tuple[str, str]:
     done = sum(status.attempt is not None for status in needed)
     if done < len(needed):
         return "none", f"Unfinished: {done} of {len(needed)} scans are done." if done else "Not measured yet."
-    return "none", view.problem
+    return "none", view.problem.replace("try --method", "try couplab process --method")
 
 
 def _headline(layouts: list[Judgement]) -> str:
@@ -108,22 +114,26 @@ def _headline(layouts: list[Judgement]) -> str:
         return f"{every} can be trusted."
     sentences = [f"{good} of {total} layouts can be trusted."] if good else []
     if names["bad"]:
-        sentences.append(f"Do not use {listed(names['bad'], 4)}.")
+        sentences.append(f"Do not use {listed(names['bad'], 4, 'or')}.")
     if names["care"]:
         sentences.append(f"Use {listed(names['care'], 4)} with care.")
     if missing := names["none"]:
-        sentences.append(f"There is no result for {listed(missing, 4)}.")
+        sentences.append(f"There is no result for {listed(missing, 4, 'or')}.")
     return " ".join(sentences)
 
 
-def _scope(run: RunView) -> str:
+def _unstated(run: RunView) -> list[str]:
     header, options = run.header, run.options
     stated = {
         "placement": (header.placement_mm, options.placement_mm),
         "reconnection": (header.reconnection_deg, options.reconnection_deg),
     }
-    sentences = []
-    if unstated := [name for name, values in stated.items() if values == (None, None)]:
+    return [name for name, values in stated.items() if values == (None, None)]
+
+
+def _scope(run: RunView) -> str:
+    header, sentences = run.header, []
+    if unstated := _unstated(run):
         sentences.append(
             f"This holds only as far as the data shows: the run states no {' or '.join(unstated)} error, "
             "so the uncertainty leaves that out."

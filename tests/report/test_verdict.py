@@ -8,6 +8,7 @@ from processing.report import comparison
 from processing.report.gather import gather
 from processing.report.verdict import judge
 from processing.runfile import RunWriter, State
+from tests.numerics.arrays import dipoles
 from tests.report import runs
 
 
@@ -96,8 +97,17 @@ def test_patterns_that_no_matrix_fits_ask_for_care(tmp_path):
 
 
 def test_a_run_that_states_no_errors_is_trusted_only_so_far(tmp_path):
-    path = runs.write(tmp_path / "a.h5", {"a": runs.array(0.5, 2)}, origin="imported", placement_mm=None)
-    assert "states no placement error" in judge(view_of(path)).scope
+    arrays = {"close": runs.array(0.125, noise_db=100), "wide": runs.array(0.5)}
+    path = runs.write(tmp_path / "a.h5", arrays, origin="imported", placement_mm=None)
+    verdict = judge(view_of(path))
+    assert "states no placement error" in verdict.scope
+    assert grades(verdict) == {"close": "care", "wide": "good"}
+    assert grades(judge(gather([path], Options(placement_mm=0))[0])) == {"close": "good", "wide": "good"}
+
+
+def test_as_many_angles_as_elements_always_fit_and_so_prove_nothing(tmp_path):
+    path = runs.write(tmp_path / "a.h5", {"a": dipoles(0.5, 2, np.array([-30.0, 30]))})
+    assert grades(judge(view_of(path))) == {"a": "care"}
 
 
 def test_runs_agree_unless_the_array_changed(tmp_path):

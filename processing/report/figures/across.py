@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from processing.report.figures.style import COLOURS, MARKERS, label, panels, width
+from processing.report.figures.style import ALERT, COLOURS, MARKERS, label, panels, width
 from processing.report.gather import LayoutView
 
 MOST_LINES = 8
@@ -22,6 +22,7 @@ class Across:
         self.by_spacing = len(set(spacings)) == len(views) > 1 and None not in spacings
         self.x: NDArray[np.float64] = np.array(spacings if self.by_spacing else range(len(views)), float)
         self._names = [label(view.name, 20) for view in views]
+        self._unusable = self.x[[view.unusable for view in views]]
         self._name_in = 0.06 * max(map(width, self._names), default=0)
 
     def panels(self, columns: int, height_in: float, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -32,7 +33,10 @@ class Across:
     def _crowded(self, width_in: float) -> bool:
         return self._name_in > 0.9 * width_in / len(self.x)
 
-    def dress(self, ax: Axes, width_in: float) -> None:
+    def dress(self, ax: Axes, width_in: float, marked: bool = True) -> None:
+        half = 0.022 * np.ptp(self.x) if self.by_spacing else 0.5
+        for x in self._unusable if marked else ():
+            ax.axvspan(x - half, x + half, color=ALERT, alpha=0.11, linewidth=0, zorder=0, label="Do not use")
         if self.by_spacing:
             ax.set_xlabel("Spacing (λ)")
             low, high = self.x.min(), self.x.max()

@@ -77,7 +77,7 @@ def against_spacing(views: Sequence[LayoutView], name: str, reference: Reference
         across.dress(ax, 6.4 / columns)
         ax.set_ylabel("" if number % columns else "|Cij| (dB)")
     _fit_levels(axes[0], np.append(shown_db, other_db))
-    legend_below(figure, axes[0], columns=6 if count < 5 else 4)
+    legend_below(figure, axes[0], columns=7 if count < 5 or not others else 5)
     return figure
 
 
@@ -105,7 +105,7 @@ def against_distance(views: Sequence[LayoutView], pairs: Sequence[Pair], other_n
             levels_db.append(decibels(pair.other).ravel())
             words = f"Open: {label(other_name)}"
             ax.plot(x, levels_db[-1], "D", color=INK, fillstyle="none", markersize=size + 2, label=words)
-        ax.set_title(label(view.name, 84 // columns))
+        ax.set_title(label(view.name, 66 // columns) + " (do not use)" * view.unusable)
         ax.set_xlabel("Distance from element i to j (λ)" if known else "|i − j| (positions not known)")
         ax.set_ylabel("" if number % columns else "|Cij| (dB)")
     for ax in axes[len(views) :]:
@@ -117,13 +117,14 @@ def against_distance(views: Sequence[LayoutView], pairs: Sequence[Pair], other_n
 
 def positions(views: Sequence[LayoutView]) -> Figure:
     """The mount from above, with every panel at one scale."""
-    columns = min(4, len(views))
+    many = len(views[0].layout.positions_m) > 9
+    columns = min(2 if many else 4, len(views))
     rows = -(-len(views) // columns)
-    figure, axes = panels(columns, 0.2 + 2.0 * rows, rows, sharex=True, sharey=True)
+    figure, axes = panels(columns, 0.2 + (3.2 if many else 2.0) * rows, rows, sharex=True, sharey=True)
     reach_mm = 1.3e3 * max(np.abs(view.layout.positions_m).max() for view in views) or 1.0
     for number, (ax, view) in enumerate(zip(axes, views, strict=False)):
         x_mm, y_mm = 1e3 * np.array(view.layout.positions_m).T
-        size = 6.5 if len(x_mm) <= 9 else 4.2
+        size = 6.0
         ax.plot(0, 0, "+", color=MUTED, markersize=8)
         ax.plot(x_mm, y_mm, "o", color=COLOURS[0], markersize=1.6 * size)
         for n, (x, y) in enumerate(zip(x_mm, y_mm, strict=True), 1):
@@ -139,10 +140,11 @@ def heat_maps(result: Result, floor_db: float) -> Figure:
     count, uncertainty = len(result.coupling), _uncertainty(result)
     level_db, error_db = decibels(result.coupling), decibels(uncertainty)
     top_db = max(0.0, float(np.round(level_db.max())))
+    least_db = np.clip(20 * np.floor(np.nan_to_num(error_db).min() / 20), -120, -60)
     maps = (
         ("Magnitude (dB)", level_db, "Blues", Normalize(floor_db, top_db), None),
         ("Phase (°)", np.angle(result.coupling, deg=True), "twilight", Normalize(-180, 180), [-180, 0, 180]),
-        ("Uncertainty (dB)", error_db, "YlOrBr", Normalize(-60, 0), [-60, -40, -20, 0]),
+        ("Uncertainty (dB)", error_db, "YlOrBr", Normalize(least_db, 0), None),
     )
     figure = Figure((WIDTH_IN, 2.2))
     step = 1 if count <= 10 else 2 ** int(np.log2(count / 4))

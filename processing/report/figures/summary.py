@@ -13,7 +13,6 @@ from processing.report.comparison import Pair
 from processing.report.figures.across import MOST_LINES, Across
 from processing.report.figures.style import (
     COLOURS,
-    FAINT,
     INK,
     MUTED,
     decibels,
@@ -25,7 +24,7 @@ from processing.report.gather import LayoutView
 
 METHOD_NAMES = {"paper": "Equation 10", "refined": "Refined"}
 SEPARATIONS = ("Diagonal", "Neighbours", "2 apart", "3 apart")
-_OPAQUE: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": FAINT}
+_OPAQUE: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": "none"}
 
 
 def rms(values: ArrayLike | None) -> float:
@@ -48,7 +47,7 @@ def sparameters(views: Sequence[LayoutView]) -> Figure:
             across.band(right, s_db.diagonal(-apart, 1, 2), apart - 1, 3, SEPARATIONS[apart])
     for ax, title in ((left, "Reflection"), (right, "Transmission")):
         ax.set_title(title)
-        across.dress(ax, 3.0)
+        across.dress(ax, 3.0, marked=False)
         ax.legend(ncols=4, loc="upper center", columnspacing=0.8, handlelength=1.6, **_OPAQUE)
     low, high = min(ax.dataLim.y0 for ax in (left, right)), max(ax.dataLim.y1 for ax in (left, right))
     left.set_ylim(5 * np.floor(low / 5 - 0.2), max(0.0, high + 0.3 * (high - low + 5)))
@@ -108,7 +107,7 @@ def budget(views: Sequence[LayoutView], causes: Sequence[str]) -> Figure:
     axes[0].update_datalim(axes[1].dataLim.get_points()[np.isfinite(axes[1].dataLim.get_points()).all(1)])
     log_scale(axes[0], decades=4)
     axes[0].set_ylabel("Uncertainty, rms over the entries of C")
-    legend_below(figure, axes[0], columns=6 if len(causes) < 6 else 4)
+    legend_below(figure, axes[0], columns=6 if len(causes) < 5 else 4)
     return figure
 
 
@@ -137,7 +136,7 @@ def capacity(views: Sequence[LayoutView], published: Sequence[Study], outage_per
         ax.set(title=title, ylabel=unit)
         across.dress(ax, 2.0)
     axes[2].set_ylim(-0.03, 1.03)
-    legend_below(figure, axes[0])
+    legend_below(figure, axes[0], columns=5)
     return figure
 
 
