@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from acquisition.cli import options
+
 
 def command(
     output: Annotated[
@@ -14,7 +16,7 @@ def command(
         ),
     ],
     config: Annotated[
-        Path | None, typer.Argument(metavar="[CONFIG]", help="The campaign to start. Leave it out to resume.")
+        Path | None, typer.Argument(metavar="CONFIG", help="The campaign to start. Leave it out to resume.")
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free port.")] = 8506,
     host: Annotated[
@@ -33,10 +35,11 @@ def command(
         ),
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the links.")] = False,
+    accept_changes: options.AcceptChanges = False,
 ) -> None:
     """Run a campaign from a browser, with a view for the technician's tablet."""
     if pace is not None and not 0.1 <= pace <= 1e6:
         raise typer.BadParameter("give a factor from 0.1 to 1000000, such as 30.", param_hint="--pace")
     from acquisition.console.launch import launch
 
-    launch(config, output, host, port, pace, browser=not no_browser)
+    launch(config, output, host, port, pace, browser=not no_browser, accept_changes=accept_changes)

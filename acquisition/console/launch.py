@@ -24,9 +24,16 @@ DEFAULT_PACE = 30.0  # the paper's 720-point scan then takes about a quarter of 
 
 
 def launch(
-    config_path: Path | None, path: Path, host: str, port: int, pace: float | None, browser: bool
+    config_path: Path | None,
+    path: Path,
+    host: str,
+    port: int,
+    pace: float | None,
+    *,
+    browser: bool,
+    accept_changes: bool,
 ) -> None:
-    campaign, pace = _campaign(config_path, path, pace)
+    campaign, pace = _campaign(config_path, path, pace, accept_changes)
     # The port comes first, so that a taken one leaves no empty run behind.
     with listen(host, port) as listener, campaign as engine:
         access = Access.at(host, *listener.getsockname()[:2])
@@ -36,10 +43,11 @@ def launch(
             if browser:  # a text browser would not return
                 threading.Thread(target=webbrowser.open, args=(access.link(),), daemon=True).start()
             session.work()
+    typed = f'"{path}"' if " " in str(path) else path
     if session.phase == "complete":
-        print(f"{path} is complete. For its matrices: couplab process {path}", file=sys.stderr)
+        print(f"{path} is complete. For its matrices: couplab process {typed}", file=sys.stderr)
     else:
-        print(f"Every reading is in {path}. To go on: couplab console -o {path}", file=sys.stderr)
+        print(f"Every reading is in {path}. To go on: couplab console -o {typed}", file=sys.stderr)
 
 
 def announce(access: Access, engine: Engine) -> None:
@@ -56,7 +64,7 @@ def announce(access: Access, engine: Engine) -> None:
 
 
 def _campaign(
-    config_path: Path | None, path: Path, pace: float | None
+    config_path: Path | None, path: Path, pace: float | None, accept_changes: bool
 ) -> tuple[AbstractContextManager[Engine], float | None]:
     config, text = read_config(config_path) if config_path else (None, "")
     if not path.exists():
@@ -75,7 +83,7 @@ def _campaign(
         )
     pace = _pace(config or stored, pace)
     print(f"Resuming {path}.", file=sys.stderr)
-    return resume_campaign(path, pace, config=config), pace
+    return resume_campaign(path, pace, config=config, accept_changes=accept_changes), pace
 
 
 def _pace(config: Config, asked: float | None) -> float | None:

@@ -4,7 +4,10 @@ import { el, fill, onWidthChange, svg } from "./dom.js";
 import { millimetres, say } from "./words.js";
 
 const RADIUS_PX = [15, 24];
-const CELL_PX = { width: 62, height: 102 }; // what one labelled element needs
+// What one labelled element needs. Its position stands above it in a line, and beside it in a plane.
+const LINE_CELL_PX = { width: 64, height: 80 };
+const PLANE_CELL_PX = { width: 112, height: 76 };
+const BESIDE_PX = 52;
 const MAX_CLOSE_UP_PX = 8000;
 
 // Everything to draw: the step's elements, those to take off, and the layout's empty slots.
@@ -31,12 +34,14 @@ function extent(values) {
   return { middle: (low + high) / 2, span: high - low };
 }
 
+const isPlanar = (places) => places.some((place) => Math.abs(place.y_mm) >= 0.005);
+
 // The smallest scale, in px/mm, at which no two elements' labels collide.
-function legibleScale(places) {
+function legibleScale(places, cell) {
   let scale = 0;
   places.forEach((a, index) => {
     for (const b of places.slice(index + 1)) {
-      const apart = Math.max(Math.abs(a.x_mm - b.x_mm) / CELL_PX.width, Math.abs(a.y_mm - b.y_mm) / CELL_PX.height);
+      const apart = Math.max(Math.abs(a.x_mm - b.x_mm) / cell.width, Math.abs(a.y_mm - b.y_mm) / cell.height);
       scale = Math.max(scale, 1 / apart);
     }
   });
@@ -57,20 +62,27 @@ function symbol(place, radius) {
 
 function labelled(place, radius, planar) {
   const kind = kindOf(place);
-  const parts = [symbol(place, radius), svg("text", { class: "number", y: 5.5 }, place.element)];
-  if (kind === "empty") return parts;
+  const element = [symbol(place, radius), svg("text", { class: "number", y: 5.5 }, place.element)];
+  if (kind === "empty") return element;
   const [x, y] = [millimetres(place.x_mm), millimetres(place.y_mm)];
-  (planar ? [`y ${y}`, `x ${x}`] : [x]).forEach((text, line) => {
-    parts.push(svg("text", { class: "position", y: -radius - 11 - line * 13 }, text));
-  });
+  const beside = (text, line) =>
+    svg("text", { class: "position beside", x: radius + 9, y: 13 * line - 2 }, text);
   const width = kind === "terminated" ? 40 : 56;
   const top = radius + 11;
   return [
+    element,
+    planar ? [`x ${x}`, `y ${y}`].map(beside) : svg("text", { class: "position", y: -radius - 11 }, x),
     kind !== "removed" && svg("path", { class: "lead", d: `M0 ${radius}V${top}` }),
-    svg("rect", { class: "tag", x: -width / 2, y: top, width, height: 19, rx: kind === "connected" ? 9.5 : 0 }),
+    svg("rect", {
+      class: "tag",
+      x: -width / 2,
+      y: top,
+      width,
+      height: 19,
+      rx: kind === "connected" ? 9.5 : 0,
+    }),
     svg("text", { class: "tag-text", y: top + 13.5 }, say(place.connection, place.number)),
-    parts,
-  ].reverse();
+  ];
 }
 
 function scaleBar(scale, height) {
@@ -86,11 +98,11 @@ function scaleBar(scale, height) {
 
 function drawing(places, { width, scale, radius, labels, framed }) {
   const [xs, ys] = [extent(places.map((p) => p.x_mm)), extent(places.map((p) => p.y_mm))];
-  const planar = places.some((place) => Math.abs(place.y_mm) >= 0.005);
+  const planar = isPlanar(places);
   const edge = framed ? 22 : 4;
-  const above = radius + edge + (labels ? (planar ? 40 : 28) : 14);
-  const height = ys.span * scale + above + radius + edge + (labels ? 34 : 8);
-  const px = (x) => width / 2 + (x - xs.middle) * scale;
+  const above = radius + edge + (labels && !planar ? 30 : 12);
+  const height = ys.span * scale + above + radius + edge + (labels ? 38 : 8);
+  const px = (x) => (width - (labels && planar ? BESIDE_PX : 0)) / 2 + (x - xs.middle) * scale;
   const py = (y) => above + (ys.span / 2 + ys.middle - y) * scale;
   const marks = [...places]
     .sort((a, b) => Boolean(a.changed) - Boolean(b.changed))
@@ -108,11 +120,11 @@ function drawing(places, { width, scale, radius, labels, framed }) {
   const picture = svg(
     "svg",
     { width, height, class: labels ? "labelled" : "overview", role: "img", "aria-label": say("picture") },
-    svg("path", { class: "guide", d: `M8 ${py(0)}H${width - 8}` }),
+    !planar && svg("path", { class: "guide", d: `M8 ${py(0)}H${width - 8}` }),
     svg("path", { class: "axis", d: `M${px(0) - 6} ${py(0)}h12m-6 -6v12` }),
     framed && [
       svg("text", { class: "bearing", x: width / 2, y: 16 }, `↑ ${say("source")}`),
-      svg("text", { class: "bearing end", x: width - 10, y: height - 10 }, "+x →"),
+      svg("text", { class: "bearing end", x: width - 10, y: height - 10 }, "+x (mm) →"),
       scaleBar(scale, height),
     ],
     marks,
@@ -126,23 +138,34 @@ function draw(frame, places, diameterMm) {
   const [xs, ys] = [extent(places.map((p) => p.x_mm)), extent(places.map((p) => p.y_mm))];
   const fit = (margin, height) => Math.min((width - margin) / xs.span, height / ys.span);
   const radiusAt = (scale) => Math.min(Math.max((diameterMm * scale) / 2, RADIUS_PX[0]), RADIUS_PX[1]);
-  const needed = legibleScale(places);
-  if (needed <= fit(72, 330)) {
+  const planar = isPlanar(places);
+  const [cell, margin] = planar ? [PLANE_CELL_PX, 72 + BESIDE_PX] : [LINE_CELL_PX, 72];
+  const needed = legibleScale(places, cell);
+  if (needed <= fit(margin, 330)) {
     const lifeSize = (2 * RADIUS_PX[1]) / Math.max(diameterMm, 1);
-    const scale = Math.max(needed, Math.min(fit(84, 180), lifeSize));
-    const radius = ys.span ? RADIUS_PX[0] : radiusAt(scale);
+    const scale = Math.max(needed, Math.min(fit(margin + 12, 150), lifeSize));
+    const radius = planar ? RADIUS_PX[0] : radiusAt(scale);
     return fill(frame, drawing(places, { width, scale, radius, labels: true, framed: true }).picture);
   }
   // Too crowded to label: the whole mount small, over a close-up that scrolls to what changes.
-  const small = fit(32, 150);
-  const dot = Math.min(Math.max((small / needed) * CELL_PX.width * 0.36, 2), 7);
+  const small = fit(32, 90);
+  const dot = Math.min(Math.max((small / needed) * LINE_CELL_PX.width * 0.36, 2), 7);
   const overview = drawing(places, { width, scale: small, radius: dot, labels: false, framed: true });
   const scale = Math.min(needed, MAX_CLOSE_UP_PX / Math.max(xs.span, ys.span));
-  const closeUp = drawing(places, { width: Math.max(width, xs.span * scale + 80), scale, radius: 16, labels: true });
+  const closeUp = drawing(places, {
+    width: Math.max(width, xs.span * scale + margin + 8),
+    scale,
+    radius: 16,
+    labels: true,
+  });
   const scroller = el("div", { class: "close-up", tabindex: 0 }, closeUp.picture);
   fill(frame, overview.picture, el("p", { class: "caption" }, say("closeUp")), scroller);
-  const focus = places.find((p) => p.changed && kindOf(p) === "connected") ?? places.find((p) => p.changed) ?? places[0];
-  scroller.scrollTo(closeUp.px(focus.x_mm) - width / 2, closeUp.py(focus.y_mm) - scroller.clientHeight / 2);
+  const focus =
+    places.find((p) => p.changed && kindOf(p) === "connected") ?? places.find((p) => p.changed) ?? places[0];
+  scroller.scrollTo(
+    closeUp.px(focus.x_mm) + (planar ? BESIDE_PX : 0) - width / 2,
+    closeUp.py(focus.y_mm) + 14 - scroller.clientHeight / 2,
+  );
 }
 
 function legend(places) {
@@ -161,11 +184,26 @@ function legend(places) {
 }
 
 export function positionsTable(slots) {
-  const row = (tag, cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
+  const row = (tag, cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((cell) => el(tag, {}, cell)),
+    );
   const rows = slots.map((slot) =>
-    row("td", [slot.element, millimetres(slot.x_mm), millimetres(slot.y_mm), say(slot.connection, slot.number)]),
+    row("td", [
+      slot.element,
+      millimetres(slot.x_mm),
+      millimetres(slot.y_mm),
+      say(slot.connection, slot.number),
+    ]),
   );
-  return el("details", { class: "positions" }, el("summary", {}, say("positions")), el("table", {}, row("th", say("columns")), rows));
+  return el(
+    "details",
+    { class: "positions" },
+    el("summary", {}, say("positions")),
+    el("table", {}, row("th", say("columns")), rows),
+  );
 }
 
 export function mountFigure(campaign, { scan, slots }, changes = []) {

@@ -21,7 +21,10 @@ function showCampaign() {
   if (pace) byId("time-label").textContent = `Time left, played at ${pace}×`;
   if (invitation) {
     byId("invite").hidden = false;
-    byId("invite").append(el("img", { src: "/api/qr.svg", alt: "QR code of the link" }), el("code", {}, invitation));
+    byId("invite").append(
+      el("img", { src: "/api/qr.svg", alt: "QR code of the link" }),
+      el("code", {}, invitation),
+    );
   }
 }
 
@@ -53,8 +56,8 @@ function showInstruments() {
         "li",
         { "data-name": name },
         el("strong", {}, title),
-        el("span", { class: "detail" }, instrument.detail),
         el("span", { class: `chip ${instrument.state}` }, instrument.state),
+        el("span", { class: "detail" }, instrument.detail),
       )
     );
   });

@@ -33,7 +33,9 @@ function rowsOf(number) {
   const trace = state.get("trace");
   if (trace?.scan !== number) return storedRows(number);
   const earlier = trace.resumed ? storedRows(number) : [];
-  return [...new Map([...earlier, ...live.points].map((row) => [row[0], row])).values()].sort((a, b) => a[0] - b[0]);
+  return [...new Map([...earlier, ...live.points].map((row) => [row[0], row])).values()].sort(
+    (a, b) => a[0] - b[0],
+  );
 }
 
 function chooseChannel(scan) {
@@ -41,7 +43,10 @@ function chooseChannel(scan) {
   const elements = scan?.elements ?? [];
   if (menu.dataset.elements !== String(elements)) {
     menu.dataset.elements = elements;
-    fill(menu, elements.map((element) => el("option", {}, `Element ${element}`)));
+    fill(
+      menu,
+      elements.map((element) => el("option", {}, `Element ${element}`)),
+    );
   }
   menu.hidden = elements.length < 2;
   return Math.max(menu.selectedIndex, 0);
@@ -64,7 +69,9 @@ function draw() {
     key.push(el("span", { class: "line own" }, own));
     if (behind) {
       curves.unshift({ style: "behind", points: storedRows(behind.number).map(pointOf(0)) });
-      key.push(el("span", { class: "line behind" }, behind.kind === "centre" ? "F, alone on the axis" : "F, alone"));
+      key.push(
+        el("span", { class: "line behind" }, behind.kind === "centre" ? "F, alone on the axis" : "F, alone"),
+      );
     }
     if (newest) {
       const [angle, level, phase] = newest.map((value, index) => minus(value.toFixed(index === 1 ? 2 : 1)));

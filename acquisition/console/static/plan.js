@@ -52,17 +52,31 @@ function rowsFor(names, scans) {
       group.sort((a, b) => a.elements[0] - b.elements[0]);
       return el("td", { "data-title": COLUMNS[kind] }, el("div", { class: "cells" }, group.map(scanCell)));
     });
-    const title = name === null ? "Once" : chooser(`layout/${name}`, { layout: name }, { "data-layout": name }, name);
+    const title =
+      name === null ? "Once" : chooser(`layout/${name}`, { layout: name }, { "data-layout": name }, name);
     return el("tr", {}, el("th", { scope: "row" }, title), groups);
   });
-  return el("tbody", {}, el("tr", { class: "heads" }, el("th", {}, names[0] !== null && "Layout"), heads), rows);
+  return el(
+    "tbody",
+    {},
+    el("tr", { class: "heads" }, el("th", {}, names[0] !== null && "Layout"), heads),
+    rows,
+  );
 }
 
 function build() {
   const { scans, layouts } = state.get("campaign");
   const shared = scans.filter((scan) => scan.layout === null);
   const own = scans.filter((scan) => scan.layout !== null);
-  fill(byId("plan"), shared.length > 0 && rowsFor([null], shared), rowsFor(layouts.map(({ name }) => name), own));
+  fill(
+    byId("plan"),
+    shared.length > 0 && rowsFor([null], shared),
+    rowsFor(
+      layouts.map(({ name }) => name),
+      own,
+    ),
+  );
+  mark(layouts.map(({ name }) => `layout/${name}`));
   const key = ([verdict, [sign, text]]) => el("span", {}, el("i", { class: `cell ${verdict}` }, sign), text);
   fill(byId("plan-key"), Object.entries(VERDICTS).map(key));
 }
@@ -74,12 +88,27 @@ function describe(key) {
     const name = key.slice("layout/".length);
     const verdict = entry ? (entry.findings.length ? "warned" : "good") : "planned";
     const text = `Layout ${name}: ${entry ? VERDICTS[verdict][1] : "not complete"}`;
-    return { verdict, text, findings: entry?.findings ?? [], scans: scans.filter((scan) => scan.layout === name) };
+    return {
+      verdict,
+      text,
+      findings: entry?.findings ?? [],
+      scans: scans.filter((scan) => scan.layout === name),
+    };
   }
   const scan = scans[key.slice("scan/".length) - 1];
   const verdict = verdictOf(entry);
-  const title = [`Scan ${scan.number}`, scan.layout, scanTitle(scan), entry.attempt > 1 && `attempt ${entry.attempt}`];
-  return { verdict, text: `${title.filter(Boolean).join(" · ")}: ${VERDICTS[verdict][1]}`, findings: entry.findings, scans: [scan] };
+  const title = [
+    `Scan ${scan.number}`,
+    scan.layout,
+    scanTitle(scan),
+    entry.attempt > 1 && `attempt ${entry.attempt}`,
+  ];
+  return {
+    verdict,
+    text: `${title.filter(Boolean).join(" · ")}: ${VERDICTS[verdict][1]}`,
+    findings: entry.findings,
+    scans: [scan],
+  };
 }
 
 function mark(keys) {
@@ -101,13 +130,17 @@ function showChosen(keys) {
   if (!chosen) return;
   cells.get(chosen.key).setAttribute("aria-pressed", "true");
   const { text, findings, scans } = describe(chosen.key);
-  const measured = scans.map(({ number }) => number).filter((number) => state.get(`scan/${number}`).state !== "planned");
+  const measured = scans
+    .map(({ number }) => number)
+    .filter((number) => state.get(`scan/${number}`).state !== "planned");
   async function redo(event) {
     event.target.disabled = true;
     if (await act("redo", { scans: measured })) setLocal("chosen", null);
     else event.target.disabled = false;
   }
-  const label = chosen.layout ? `Redo its ${measured.length === 1 ? "scan" : `${measured.length} scans`}` : "Redo this scan";
+  const label = chosen.layout
+    ? `Redo its ${measured.length === 1 ? "scan" : `${measured.length} scans`}`
+    : "Redo this scan";
   const button = measured.length > 0 && el("button", { id: "redo", onclick: redo }, label);
   fill(byId("chosen"), el("p", {}, el("strong", {}, text), button), findingList(findings));
 }

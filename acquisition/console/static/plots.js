@@ -4,13 +4,17 @@ import { fill, minus, svg } from "./dom.js";
 
 const RINGS = 4;
 const xy = (x, y) => `${x.toFixed(1)} ${y.toFixed(1)}`;
-const label = (x, y, text, anchor = "middle") => svg("text", { x, y: y + 4, "text-anchor": anchor }, minus(text));
+const label = (x, y, text, anchor = "middle") =>
+  svg("text", { x, y: y + 4, "text-anchor": anchor }, minus(text));
 
 function trace(curve, place, breaks = () => false) {
   const { points, style, newest } = curve;
   const d = points.map((point, i) => (i && !breaks(points[i - 1], point) ? "L" : "M") + xy(...place(point)));
   const [cx, cy] = newest ? place(newest) : [];
-  return [svg("path", { class: `curve ${style}`, d: d.join("") }), newest && svg("circle", { class: "newest", cx, cy, r: 4 })];
+  return [
+    svg("path", { class: `curve ${style}`, d: d.join("") }),
+    newest && svg("circle", { class: "newest", cx, cy, r: 4 }),
+  ];
 }
 
 // Steps of 5 dB, or of 10 dB once a null is deeper than the chart.
@@ -42,9 +46,19 @@ export function drawLevel(frame, curves) {
     grid.push(svg("path", { class: "grid", d: `M${xy(...at(0, 0))}L${xy(...at(angle, radius))}` }));
     labels.push(label(...at(angle, radius + (angle % 180 ? 19 : 11)), `${angle}°`));
   }
-  const place = ([angle, level]) => at(angle, radius * Math.max(0, 1 - (scale.top - level) / (RINGS * scale.step)));
+  const place = ([angle, level]) =>
+    at(angle, radius * Math.max(0, 1 - (scale.top - level) / (RINGS * scale.step)));
   const picture = { width, height, role: "img", "aria-label": "Level against angle, polar" };
-  fill(frame, svg("svg", picture, grid, curves.map((curve) => trace(curve, place)), labels));
+  fill(
+    frame,
+    svg(
+      "svg",
+      picture,
+      grid,
+      curves.map((curve) => trace(curve, place)),
+      labels,
+    ),
+  );
 }
 
 export function drawPhase(frame, curves, [first, last]) {
@@ -52,16 +66,32 @@ export function drawPhase(frame, curves, [first, last]) {
   const [left, right, top, bottom] = [44, width - 18, 20, height - 24];
   const x = (angle) => left + ((angle - first) / (last - first)) * (right - left);
   const y = (phase) => top + ((180 - phase) / 360) * (bottom - top);
-  const grid = [svg("rect", { class: "grid rim", x: left, y: top, width: right - left, height: bottom - top })];
+  const grid = [
+    svg("rect", { class: "grid rim", x: left, y: top, width: right - left, height: bottom - top }),
+  ];
   const step = [5, 10, 30, 60, 90].find((deg) => x(first + deg) - left > 64) ?? 90;
   for (let angle = Math.ceil(first / step) * step; angle <= last; angle += step) {
-    grid.push(svg("path", { class: "grid", d: `M${x(angle)} ${top}V${bottom}` }), label(x(angle), bottom + 13, `${angle}°`));
+    grid.push(
+      svg("path", { class: "grid", d: `M${x(angle)} ${top}V${bottom}` }),
+      label(x(angle), bottom + 13, `${angle}°`),
+    );
   }
   for (let phase = -180; phase <= 180; phase += 90) {
-    grid.push(svg("path", { class: "grid", d: `M${left} ${y(phase)}H${right}` }), label(left - 6, y(phase), `${phase}°`, "end"));
+    grid.push(
+      svg("path", { class: "grid", d: `M${left} ${y(phase)}H${right}` }),
+      label(left - 6, y(phase), `${phase}°`, "end"),
+    );
   }
   const place = ([angle, , phase]) => [x(angle), y(phase)];
   const wraps = (a, b) => Math.abs(a[2] - b[2]) > 180;
   const picture = { width, height, role: "img", "aria-label": "Phase against angle" };
-  fill(frame, svg("svg", picture, grid, curves.map((curve) => trace(curve, place, wraps))));
+  fill(
+    frame,
+    svg(
+      "svg",
+      picture,
+      grid,
+      curves.map((curve) => trace(curve, place, wraps)),
+    ),
+  );
 }

@@ -4,7 +4,7 @@ import { byId, el, fill, minus, setText } from "./dom.js";
 import { connected, state, watch } from "./link.js";
 import { mountFigure, positionsTable } from "./mount.js";
 import { act } from "./safety.js";
-import { changeText, duration, findingText, say, scanTitle } from "./words.js";
+import { changeText, duration, findingText, say, scanTitle, unbroken } from "./words.js";
 
 // The second half of a double tap must not land on the next prompt's button.
 const ARM_AFTER_MS = 800;
@@ -40,7 +40,11 @@ function button(prompt, choice, label, style = "", fields = {}) {
 function heading(number, attempt) {
   const { scans } = state.get("campaign");
   const scan = scans[number - 1];
-  const parts = [say("scanOf", number, scans.length), scan.layout && say("layout", scan.layout), attempt > 1 && say("attempt", attempt)];
+  const parts = [
+    say("scanOf", number, scans.length),
+    scan.layout && say("layout", scan.layout),
+    attempt > 1 && say("attempt", attempt),
+  ];
   return [el("p", { class: "kicker" }, parts.filter(Boolean).join(" · ")), el("h2", {}, scanTitle(scan))];
 }
 
@@ -53,7 +57,11 @@ function jogPad(prompt) {
 }
 
 export const findingList = (findings) =>
-  el("ul", { class: "findings" }, findings.map((finding) => el("li", { class: finding.severity }, findingText(finding))));
+  el(
+    "ul",
+    { class: "findings" },
+    findings.map((finding) => el("li", { class: finding.severity }, findingText(finding))),
+  );
 
 const PROMPTS = {
   mount: (prompt) => [
@@ -61,13 +69,18 @@ const PROMPTS = {
     prompt.resumed && el("p", { class: "callout" }, say("resumed")),
     mountFigure(state.get("campaign"), prompt.step, prompt.changes),
     prompt.changes.length
-      ? el("ol", { class: "changes" }, prompt.changes.map((change) => el("li", {}, changeText(change))))
+      ? el(
+          "ol",
+          { class: "changes" },
+          prompt.changes.map((change) => el("li", {}, unbroken(changeText(change)))),
+        )
       : !prompt.resumed && el("p", { class: "callout" }, say("unchanged")),
     prompt.step.slots.length > 1 && positionsTable(prompt.step.slots),
     el(
       "div",
       { class: "others" },
-      prompt.last_scan && button(prompt, "redo", say("redoLast", prompt.last_scan), "", { scans: [prompt.last_scan] }),
+      prompt.last_scan &&
+        button(prompt, "redo", say("redoLast", prompt.last_scan), "", { scans: [prompt.last_scan] }),
       button(prompt, "pause", say("pause")),
     ),
     actions(button(prompt, "confirm", say("mountReady"), "primary")),
@@ -84,8 +97,13 @@ const PROMPTS = {
       el("p", { class: "kicker" }, subject.filter(Boolean).join(" · ")),
       el("h2", { class: mistake ? "alarm" : "caution" }, say(mistake ? "mistake" : "advice")),
       findingList(prompt.findings),
-      named.length === 1 && mount?.scan === named[0] && mountFigure(state.get("campaign"), mount),
-      named.length > 0 && el("p", { class: "quiet" }, say("redoCovers", say("scans", named))),
+      mistake &&
+        named.length === 1 &&
+        mount?.scan === named[0] && [
+          el("p", { class: "kicker" }, say("shouldStand")),
+          mountFigure(state.get("campaign"), mount),
+        ],
+      named.length > 0 && el("p", { class: "quiet" }, say("redoCovers", named)),
       actions(
         button(prompt, "redo", say("redo"), mistake ? "primary" : ""),
         button(prompt, "accept", say("accept"), mistake ? "" : "primary"),
@@ -96,7 +114,8 @@ const PROMPTS = {
   zero: (prompt) => [
     el("h2", {}, say("zero")),
     el("p", {}, say("zeroHow")),
-    prompt.last_known_deg !== null && el("p", { class: "callout" }, say("lastKnown", minus(prompt.last_known_deg.toFixed(1)))),
+    prompt.last_known_deg !== null &&
+      el("p", { class: "callout" }, say("lastKnown", minus(prompt.last_known_deg.toFixed(1)))),
     jogPad(prompt),
     actions(button(prompt, "confirm", say("onMark"), "primary")),
   ],
@@ -112,7 +131,10 @@ const PROMPTS = {
 
 function unprompted({ phase, problem }) {
   if (phase !== "running") {
-    return [el("h2", { class: phase }, say(phase)), problem && el("p", { class: "callout", lang: "en" }, problem)];
+    return [
+      el("h2", { class: phase }, say(phase)),
+      problem && el("p", { class: "callout", lang: "en" }, problem),
+    ];
   }
   const mount = state.get("mount");
   return [

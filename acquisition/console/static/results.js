@@ -16,15 +16,24 @@ function shade(cell, magnitude, strongest) {
 }
 
 function numbers({ entries }) {
-  const head = el("tr", {}, el("th"), entries.map((_, j) => el("th", { scope: "col" }, j + 1)));
+  const head = el(
+    "tr",
+    {},
+    el("th"),
+    entries.map((_, j) => el("th", { scope: "col" }, j + 1)),
+  );
   const rows = entries.map((row, i) => {
     const cells = row.map(({ value, uncertainty, magnitude, untrusted }) => {
       const spread = el("small", {}, uncertainty && `± ${uncertainty}`, untrusted && " ⚠");
-      return shade(el("td", { class: untrusted && "untrusted" }, minus(value), spread), magnitude, 0.26);
+      const parts = minus(value)
+        .split(/(?=[+−])/)
+        .map((part) => el("span", {}, part));
+      return shade(el("td", { class: untrusted && "untrusted" }, parts, spread), magnitude, 0.26);
     });
     return el("tr", {}, el("th", { scope: "row" }, i + 1), cells);
   });
-  return el("div", { class: "scroll" }, el("table", { class: "matrix" }, head, rows));
+  const key = el("p", { class: "legend" }, "F′ = C F, with each entry's standard uncertainty.");
+  return el("div", {}, el("div", { class: "scroll" }, el("table", { class: "matrix" }, head, rows)), key);
 }
 
 function heatMap({ entries }) {
@@ -35,12 +44,26 @@ function heatMap({ entries }) {
     tick(i + 1),
     row.map(({ value, uncertainty, magnitude, untrusted }, j) => {
       const text = `C(${i + 1}, ${j + 1}) = ${minus(value)}${uncertainty ? ` ± ${uncertainty}` : ""}${untrusted ? " ⚠" : ""}`;
-      return shade(el("i", { class: untrusted && "untrusted", onpointerenter: () => setText(readout, text) }), magnitude, 1);
+      return shade(
+        el("i", { class: untrusted && "untrusted", onpointerenter: () => setText(readout, text) }),
+        magnitude,
+        1,
+      );
     }),
   ]);
-  const map = el("div", { class: "heat-map" }, el("b"), entries.map((_, j) => tick(j + 1)), rows);
+  const map = el(
+    "div",
+    { class: "heat-map" },
+    el("b"),
+    entries.map((_, j) => tick(j + 1)),
+    rows,
+  );
   map.style.gridTemplateColumns = `22px repeat(${entries.length}, minmax(0, 1fr))`;
-  const scale = el("p", { class: "legend" }, el("span", {}, `−${SHADED_DB} dB`, el("i", { class: "ramp" }), "0 dB"));
+  const scale = el(
+    "p",
+    { class: "legend" },
+    el("span", {}, `−${SHADED_DB} dB`, el("i", { class: "ramp" }), "0 dB"),
+  );
   return el("div", {}, map, scale, readout);
 }
 
@@ -49,7 +72,8 @@ function resultBody(result) {
   const fact = ([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value));
   const untrusted = result.entries.flat().filter((entry) => entry.untrusted).length;
   const remarks = [
-    untrusted > 0 && `⚠ Too uncertain to use: ${untrusted} of ${result.entries.length ** 2} entries (hatched).`,
+    untrusted > 0 &&
+      `⚠ Too uncertain to use: ${untrusted} of ${result.entries.length ** 2} entries (hatched).`,
     ...result.warnings,
   ];
   return [
@@ -60,16 +84,27 @@ function resultBody(result) {
       el("dl", { class: "facts" }, result.facts.map(fact)),
     ),
     result.advice && el("p", { class: "quiet" }, result.advice),
-    el("ul", { class: "findings" }, remarks.filter(Boolean).map((text) => el("li", { class: "advice" }, text))),
+    el(
+      "ul",
+      { class: "findings" },
+      remarks.filter(Boolean).map((text) => el("li", { class: "advice" }, text)),
+    ),
   ];
 }
 
 function show(name) {
-  const ready = state.get("campaign").layouts.map((layout) => layout.name).filter((n) => state.get(`result/${n}`));
+  const ready = state
+    .get("campaign")
+    .layouts.map((layout) => layout.name)
+    .filter((n) => state.get(`result/${n}`));
   shown = [name, shown, ready.at(-1)].find((n) => ready.includes(n));
   const tab = (n) => el("button", { "aria-pressed": String(n === shown), onclick: () => show(n) }, n);
   fill(byId("result-tabs"), ready.map(tab));
-  const waiting = el("p", { class: "quiet" }, "Each layout's matrix appears here as soon as its last scan is accepted.");
+  const waiting = el(
+    "p",
+    { class: "quiet" },
+    "Each layout's matrix appears here as soon as its last scan is accepted.",
+  );
   fill(byId("result"), shown ? resultBody(state.get(`result/${shown}`)) : waiting);
 }
 

@@ -17,7 +17,10 @@ const PHRASES = {
     "Stop did not reach the console. Use the table's own emergency stop.",
     "停止の指示が届きませんでした。回転台本体の非常停止を使ってください。",
   ],
-  notSent: ["The console did not answer. Check the page, then try again.", "応答がありません。表示を確認して、もう一度操作してください。"],
+  notSent: [
+    "The console did not answer. Check the page, then try again.",
+    "応答がありません。表示を確認して、もう一度操作してください。",
+  ],
   stale: [
     "That step was already answered, so nothing was done. Read the step shown now.",
     "この手順は応答済みのため、操作は無効になりました。現在の表示を確認してください。",
@@ -39,29 +42,35 @@ const PHRASES = {
   judging: ["Checking the data", "データを確認中"],
   scanLeft: [(time) => `${time} left in this scan`, (time) => `このスキャンは残り ${time}`],
   hours: [(h, m) => `${h} h ${m} min`, (h, m) => `${h}時間${m}分`],
+  roundMinutes: [(m) => `${m} min`, (m) => `${m}分`],
   minutes: [(m, s) => `${m} min ${s} s`, (m, s) => `${m}分${s}秒`],
   seconds: [(s) => `${s} s`, (s) => `${s}秒`],
 
   scanOf: [(n, total) => `Scan ${n} of ${total}`, (n, total) => `スキャン ${n} / ${total}`],
-  scans: [(list) => `Scan${list.length > 1 ? "s" : ""} ${list.join(", ")}`, (list) => `スキャン ${list.join("、")}`],
   attempt: [(n) => `attempt ${n}`, (n) => `${n}回目`],
   layout: [(name) => `layout ${name}`, (name) => `配置 ${name}`],
-  elements: [(list) => `Element${list.length > 1 ? "s" : ""} ${list.join(", ")}`, (list) => `素子 ${list.join("・")}`],
+  elements: [
+    (list) => `Element${list.length > 1 ? "s" : ""} ${list.join(", ")}`,
+    (list) => `素子 ${list.join("・")}`,
+  ],
   allElements: ["All elements", "全素子"],
   isolated: [(who) => `${who} alone (F)`, (who) => `${who} の単体パターン（F）`],
   embedded: [(who) => `${who} in the array (F′)`, (who) => `${who} のアレー素子パターン（F′）`],
-  centre: [(who) => `${who} alone on the axis (F)`, (who) => `${who} の単体パターン（回転中心）`],
+  centre: [(who) => `${who} on the axis (F)`, (who) => `${who} の単体パターン（回転中心）`],
   sparameters: [(who) => `${who}: S-parameters`, (who) => `${who} の Sパラメータ`],
   reflection: [(who) => `${who} alone: reflection`, (who) => `${who} 単体の反射係数`],
   path: [(n) => `Gain of path ${n}`, (n) => `経路 ${n} の利得`],
 
-  unchanged: ["Nothing changes. Check that the mount stands as drawn.", "変更はありません。図のとおりか確認してください。"],
+  unchanged: [
+    "Nothing changes. Check that the mount stands as drawn.",
+    "変更はありません。図のとおりか確認してください。",
+  ],
   resumed: [
     "Part of this scan is stored. Check the mount against the picture; touch only what is wrong.",
     "このスキャンは途中まで保存されています。図と見比べ、違う箇所以外には触れないでください。",
   ],
   mountReady: ["Mount ready: measure", "準備完了・測定開始"],
-  redoLast: [(n) => `Redo scan ${n}`, (n) => `スキャン ${n} を再測定`],
+  redoLast: [(n) => `Redo scan ${n}`, (n) => `スキャン${n}を再測定`],
   pause: ["Pause", "一時停止"],
   note: ["Add a note", "メモを残す"],
   save: ["Save", "保存"],
@@ -70,8 +79,12 @@ const PHRASES = {
   mistake: ["This looks like a mistake", "作業ミスの可能性があります"],
   advice: ["The checks have advice", "確認してほしい点があります"],
   redo: ["Redo", "再測定する"],
-  accept: ["Accept as it is", "このまま採用する"],
-  redoCovers: [(what) => `Redo measures again: ${what.toLowerCase()}.`, (what) => `再測定の対象：${what}`],
+  accept: ["Accept", "このまま採用"],
+  redoCovers: [
+    (list) => `Redo measures scan${list.length > 1 ? "s" : ""} ${list.join(", ")} again.`,
+    (list) => `再測定の対象はスキャン ${list.join("、")} です。`,
+  ],
+  shouldStand: ["The mount should stand like this:", "正しい状態は次のとおりです。"],
 
   zero: ["Bring the table to its 0° mark", "回転台を 0° の目印に合わせてください"],
   zeroHow: [
@@ -96,7 +109,7 @@ const PHRASES = {
 
   picture: ["The mount from above, to scale, in mm", "取付台を上から見た縮尺図（単位 mm）"],
   closeUp: ["Close-up: scroll for the rest", "拡大図（スクロールできます）"],
-  source: ["to the source (+y)", "送信アンテナ側（+y）"],
+  source: ["+y, towards the source at 0°", "+y（0° のとき送信アンテナ側）"],
   cable: ["Cable", "ケーブル"],
   port: [(n) => `Port ${n}`, (n) => `ポート${n}`],
   switch: [(n) => `SW ${n}`, (n) => `SW ${n}`],
@@ -108,7 +121,10 @@ const PHRASES = {
   keyChanged: ["changes", "変更箇所"],
   keyAxis: ["axis", "回転軸"],
   positions: ["All positions", "全素子の位置"],
-  columns: [["Element", "x (mm)", "y (mm)", "Connection"], ["素子", "x (mm)", "y (mm)", "接続先"]],
+  columns: [
+    ["Element", "x (mm)", "y (mm)", "Connection"],
+    ["素子", "x (mm)", "y (mm)", "接続先"],
+  ],
 };
 
 let column = 0;
@@ -127,7 +143,8 @@ export function say(key, ...values) {
 export function duration(seconds) {
   const s = Math.round(seconds);
   const m = Math.round(s / 60);
-  if (s >= 3600) return say("hours", Math.floor(m / 60), m % 60);
+  if (m >= 60) return say("hours", Math.floor(m / 60), m % 60);
+  if (s >= 600) return say("roundMinutes", m);
   return s >= 60 ? say("minutes", Math.floor(s / 60), s % 60) : say("seconds", s);
 }
 
@@ -139,7 +156,11 @@ export function scanTitle({ kind, elements }) {
 export const millimetres = (value) =>
   Math.abs(value) < 0.005 ? "0" : minus((value > 0 ? "+" : "") + value.toFixed(2));
 
-export const findingText = (finding) => (column && finding.message_ja) || finding.message;
+// Keeps "x = −14.81 mm" on one line.
+export const unbroken = (text) =>
+  text.replace(/([xy]) = (\S+) mm/g, (_, axis, value) => `${axis}\u00a0=\u00a0${minus(value)}\u00a0mm`);
+
+export const findingText = (finding) => unbroken((column && finding.message_ja) || finding.message);
 
 // The English is the engine's own, the same as in the terminal.
 export function changeText({ action, slot, text }) {
