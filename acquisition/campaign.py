@@ -53,6 +53,11 @@ def start_campaign(
 ) -> Iterator[Engine]:
     """Connect the instruments and, only if they can do the campaign, create its run."""
     path, layouts = Path(path), config.layouts
+    if path.is_file():
+        raise UsageError(
+            f"{path} already exists, and a run is never overwritten. Choose another name, "
+            "or go on with it by `couplab resume`."
+        )
     refuse_existing(path)
     scans = plan_scans(config, layouts)
     steps = plan_steps(config, layouts, scans)

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -37,8 +36,7 @@ def _build() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS.split():
-        if find_spec(f"{__name__}.{name}"):
-            app.command(name.rstrip("_"))(import_module(f"{__name__}.{name}").command)
+        app.command(name.rstrip("_"))(import_module(f"{__name__}.{name}").command)
     return app
 
 

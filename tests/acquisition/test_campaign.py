@@ -212,6 +212,6 @@ def test_a_campaign_on_hamlibs_dummy_rotator(tmp_path, program):
     # It turns at 6°/s in real time, so the arc is short.
     scan = {"start_deg": 0, "span_deg": 12, "step_deg": 3}
     with hamlib.rotctld(program("rotctld")) as port:
-        table = hamlib.SETTINGS | {"port": port, "settle_s": 0, "approach_deg": 0.5}
+        table = hamlib.SETTINGS | {"port": port, "settle_s": 0.1, "approach_deg": 0.5}
         changes = {"simulation": {"external_rotctld": True}, "checks": {"enabled": False}}
         assert error_of(tmp_path, scan=scan, turntable=table, array={"spacings_wl": [1.5]}, **changes) < 1e-3

@@ -200,7 +200,7 @@ def test_a_second_writer_is_refused_and_harms_nothing(path):
     def intrude():
         with pytest.raises(DataError, match="Another couplab"):
             finish(path)
-        with pytest.raises(DataError, match="never overwritten"):
+        with pytest.raises(UsageError, match="never overwritten"):
             simulate(small(), path)
         refused.append(True)
 
