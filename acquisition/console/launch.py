@@ -1,13 +1,10 @@
 """The command from start to end: open the campaign, say where the pages are, and work until interrupted."""
 
-import signal
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
 
 import segno
 
@@ -18,6 +15,7 @@ from acquisition.console.server import listen, serving
 from acquisition.console.session import Session
 from acquisition.engine import Engine
 from acquisition.errors import UsageError
+from acquisition.signals import on_ending_signals
 from processing.runfile import open_run
 
 DEFAULT_PACE = 30.0  # the paper's 720-point scan then takes about a quarter of a minute
@@ -38,7 +36,7 @@ def launch(
     with listen(host, port) as listener, campaign as engine:
         access = Access.at(host, *listener.getsockname()[:2])
         session = Session(engine, pace, access.link("/technician") if access.token else None)
-        with serving(session, listener, access), _on_signals(session.quit):
+        with serving(session, listener, access), on_ending_signals(session.quit):
             announce(access, engine)
             if browser:  # a text browser would not return
                 threading.Thread(target=webbrowser.open, args=(access.link(),), daemon=True).start()
@@ -92,18 +90,3 @@ def _pace(config: Config, asked: float | None) -> float | None:
     if asked:
         raise UsageError("--pace is for the in-process simulation; this campaign runs in real time.")
     return None
-
-
-@contextmanager
-def _on_signals(leave: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, a kill and a closed terminal all end with the table stopped."""
-    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    before: dict[int, Any] = {}
-    for number in (getattr(signal, name) for name in names):
-        if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
-            before[number] = signal.signal(number, lambda *_: leave())
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

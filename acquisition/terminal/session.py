@@ -1,47 +1,19 @@
 """Attending a campaign from a terminal until it ends, one way or another."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from rich.console import Console
 
 from acquisition.engine import Engine
 from acquisition.errors import UsageError
+from acquisition.signals import interruptible
 from acquisition.simulated import SimulatedTechnician
 from acquisition.terminal.progress import TerminalProgress
 from acquisition.terminal.technician import TerminalTechnician
-
-# SIGHUP is a closed terminal, and SIGBREAK is Ctrl-Break on Windows.
-_ENDING_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-]
 
 
 def plain_console() -> Console:
     """Names and notes are never read as markup."""
     return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """The first signal unwinds the work; later ones cannot cut short the stopping of the table."""
-
-    def unwind(*_: object) -> None:
-        for number in _ENDING_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {number: signal.signal(number, unwind) for number in _ENDING_SIGNALS}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def attend(engine: Engine, unattended: bool, quiet_passes: bool = False) -> None:
