@@ -11,12 +11,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
+from pydantic_core import to_json
 from threadpoolctl import threadpool_limits
 
 from processing.errors import DataError
 from processing.formatting import result_json
 from processing.options import Options
 from processing.pipeline import results
+from processing.results import Result
 from processing.runfile import open_run
 from processing.table import printable, tables
 
@@ -125,10 +127,7 @@ def _write_run(path: Path, options: Options, style: Style, joiner: _Joiner) -> O
         with open_run(path) as run, threadpool_limits(1):
             found = results(run, options, lambda layout, reason: outcome.skipped.append((layout, reason)))
             if style.as_json:
-                pieces = (
-                    "," * bool(n) + "\n" + json.dumps(result_json(r), allow_nan=False)
-                    for n, r in enumerate(found)
-                )
+                pieces = ("," * bool(n) + "\n" + _json_line(result) for n, result in enumerate(found))
             else:
                 pieces = (text for text in tables(found, style.width, style.full))
             for piece in pieces:
@@ -141,6 +140,13 @@ def _write_run(path: Path, options: Options, style: Style, joiner: _Joiner) -> O
             f"{path} holds data that cannot be processed ({error!r}). Check it with `couplab info`."
         )
     return outcome
+
+
+def _json_line(result: Result) -> str:
+    """`json` keeps text in ASCII for any code page, and pydantic writes numbers ten times as fast."""
+    fields = result_json(result)
+    coupling = to_json(fields.pop("coupling")).decode()
+    return f'{json.dumps(fields, allow_nan=False)[:-1]}, "coupling": {coupling}}}'
 
 
 def _cores() -> int:

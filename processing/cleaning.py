@@ -59,7 +59,7 @@ def _by_harmonics(measurement: Measurement, courses: list[Course]) -> Cleaned | 
     steady = np.vstack(measurement.on_grid(values))
     rows = np.vstack(measurement.on_grid([harmonics.smooth(q, v) for q, v in zip(kept, values, strict=True)]))
     share = _share_of_noise(steady, steady - rows, len(steady[0]) - 2 * order - 1)
-    if share < _MOSTLY_SIGNAL and order >= highest - 1:
+    if share < _MOSTLY_SIGNAL and reach == highest:  # the pattern fills every harmonic there is
         return None
     density, dimensions = _noise_on_grid(measurement, kept, rows)
     return Cleaned(steady, rows, noise * share * density, dimensions, order, courses, drift)

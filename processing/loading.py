@@ -14,7 +14,7 @@ from processing.measurement import Measurement, Paths, Trace
 from processing.runfile import Kind, Layout, Scan
 from processing.selection import Selection, frequency_blocks
 
-BLOCK_BYTES = 96 << 20
+BLOCK_BYTES = 192 << 20
 
 _STAND_INS = {
     "centre": "F was not measured in the slots: it is the pattern at the centre, moved by equation 5.",
@@ -144,21 +144,22 @@ class LayoutReader:
         return float(scan.get("reference_angle_deg", np.nan)) if isinstance(scan, dict) else np.nan
 
     def _read(self, block: slice, gains: Complex | None) -> Complex:
-        values = np.full((block.stop - block.start, self._width), np.nan, complex)
+        values = np.empty((block.stop - block.start, self._width), complex)
         for scan, described in self._described.items():
             points = self._run.points(scan, self._attempts[scan], block)
             # A scan that is still being written may have grown since it was described.
             grown = len(points.index) != len(described.index)
             readings = points.values[np.isin(points.index, described.index)] if grown else points.values
-            references = self._run.references(scan, self._attempts[scan], block)
-            known_s = self._references[scan].time_s
-            usable = len(known_s) and np.array_equal(references.time_s, known_s)
+            known = self._references[scan]
+            references = (
+                self._run.references(scan, self._attempts[scan], block) if len(known.block) else known
+            )
+            usable = len(known.block) and np.array_equal(references.time_s, known.time_s)
             for row, (row_scan, channel) in enumerate(self._rows):
                 if row_scan is scan:
                     where = self._channels[row]
                     values[:, where.columns] = readings[:, channel].T
-                    if usable:
-                        values[:, where.reference_columns] = references.values[:, channel].T
+                    values[:, where.reference_columns] = references.values[:, channel].T if usable else np.nan
                     if gains is not None:
                         gain = gains[:, scan.elements[channel] - 1, None]
                         with np.errstate(invalid="ignore"):

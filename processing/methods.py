@@ -42,7 +42,7 @@ def estimate(
         solve = partial(fourier_coupling, weights=weights)
         coupling = solve(*measurement.patterns)
     if not uncertainty and method != "refined":
-        return Estimate(coupling, float(condition))
+        return Estimate(coupling, condition)
 
     refined = refine(measurement)
     warnings = _limits(measurement, refined, method)
@@ -60,7 +60,7 @@ def estimate(
         parts |= {"method": squared(clean - refined.coupling)} if method == "fourier" else {}
         better, variances = variances, refined.variances(coupling, parts)
         warnings = _pointer_to_refined(variances, better, scale_of(coupling)) + warnings
-    return Estimate(coupling, float(condition), variances, refined.misfit, warnings)
+    return Estimate(coupling, condition, variances, refined.misfit, warnings)
 
 
 def _pointer_to_refined(variances: dict[str, Real], better: dict[str, Real], scale: float) -> list[str]:

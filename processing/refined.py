@@ -9,16 +9,15 @@ from processing.advice import scale_of
 from processing.cleaning import Cleaned, clean
 from processing.coupling import Complex, Real, rms, squared
 from processing.disturbances import Disturbance
-from processing.drift import BOW, LEVEL, PHASE, RAMP, SIZES
 from processing.geometry import steering, wavenumber_rad_m
 from processing.measurement import Measurement
 from processing.propagation import added, by_cause, effects, linearise, outside, shared, variances_by_cause
 from processing.regression import Regression
 from processing.residual import Residual
+from processing.unseen_drift import unseen_drift
 
 _ROUNDS = 8
 _LINEAR_ENOUGH = 0.005  # of the diagonal
-_USUAL_RANGE = 0.005  # a drift is seldom less than this much of the most that it could be
 _ECHO_BEARINGS_DEG = (-135, -90, -45, 45, 90, 135)
 
 
@@ -48,7 +47,7 @@ def refine(measurement: Measurement) -> Refined:
     )
     for rounds_left in reversed(range(_ROUNDS)):
         residual = Residual(linear, measurement.grid.angle_deg)
-        varying = known + _unseen_drift(measurement, cleaned, residual, known)
+        varying = known + unseen_drift(measurement, cleaned, residual, known)
         explanations = residual.explanations(varying)
         amounts = explanations[0].posterior()[0]
         centre = linear.coupling - np.tensordot(amounts, effects(linear.fit, varying), 1)
@@ -94,46 +93,6 @@ def off_nominal(coupling: Complex, frequency_hz: float, placement_mm: float | No
     mutual = (power - np.diag(np.diag(power))) / np.outer(own, own)
     turn_variance = 2 * (wavenumber_rad_m(frequency_hz) * placement_mm / 1e3) ** 2
     return {"placement": turn_variance * (power @ mutual @ power) * (1 + np.eye(len(power)))}
-
-
-def _unseen_drift(
-    measurement: Measurement, cleaned: Cleaned, residual: Residual, known: list[Disturbance]
-) -> list[Disturbance]:
-    """Drift too weak or too smooth to be taken out still leaves its mark on the residual."""
-    if cleaned.dimensions < measurement.elements + 2:
-        return []
-    drift, found = cleaned.drift, []
-    rows = range(measurement.elements * (measurement.isolated_from == "ideal"), 2 * measurement.elements)
-
-    def weigh(
-        shapes: list[Disturbance], log_likelihood: Real, odds: float, most: float, caution: float = 1
-    ) -> None:
-        sizes = SIZES[most >= SIZES]
-        one, several = residual.explanations([*known, *found, *shapes])
-        # Where misfit masks the residual, err on the side of there being drift.
-        masked = several.log_likelihood(len(shapes), sizes) + np.log(np.where(sizes > 0, caution, 1))
-        seen = np.logaddexp(one.log_likelihood(len(shapes), sizes), masked)
-        log_likelihood = log_likelihood[: len(sizes)] + seen
-        weights = np.exp(log_likelihood - log_likelihood.max())
-        prior = np.where(sizes[1:] < _USUAL_RANGE * sizes[-1], 0.1, 1.0)
-        weights[1:] *= odds * prior / prior.sum()
-        size = float(np.sqrt(weights @ sizes**2 / weights.sum()))
-        found.extend(shape.scaled(size) for shape in shapes if size)
-
-    for part, odds in ((PHASE, 1.0), (LEVEL, 0.3)):
-        if not drift.sizes[RAMP, part]:
-            ramps = [kinds.over_time(measurement, row, cleaned.courses[row].progress, part) for row in rows]
-            weigh(ramps, drift.log_likelihood[RAMP, part], odds, SIZES[-1], caution=4)
-            continue
-        # The first terms of a random walk, less the bow if that has been taken out.
-        waves = (2, 3) if drift.sizes[BOW, part] else (1, 2, 3)
-        bends = [
-            kinds.over_time(measurement, row, np.sin(np.pi * n * cleaned.courses[row].progress) / n, part)
-            for row in rows
-            for n in waves
-        ]
-        weigh(bends, drift.log_likelihood[BOW, part] * (len(waves) == 3), odds, drift.sizes[RAMP, part])
-    return found
 
 
 def _beyond_noise(fit: Regression, left: Complex) -> Complex:

@@ -68,7 +68,7 @@ class Explanation:
 
 class Residual:
     def __init__(self, linear: Linear, angle_deg: Real) -> None:
-        self._fit = fit = linear.fit
+        self.fit = fit = linear.fit
         self._count = len(fit.coupling)
         self._degrees = 2 * self._count * fit.spare_dimensions
         self._residual = linear.residual
@@ -99,7 +99,7 @@ class Residual:
         return self._residual - columns * amounts @ rows
 
     def _design(self, disturbances: Sequence[Disturbance]) -> tuple[Complex, Complex]:
-        fit = self._fit
+        fit = self.fit
         columns = np.hstack([-fit.coupling, np.eye(self._count)])[:, [each.rows[0] for each in disturbances]]
         rows = np.zeros((len(disturbances), fit.rows.shape[1]), complex)
         for row, each in zip(rows, disturbances, strict=True):
@@ -109,11 +109,11 @@ class Residual:
 
     def _fit_modes(self, theta: Real) -> None:
         """How strong further modes would have to be if they alone made the residual."""
-        isolated = self._fit.rows[: self._count]
+        isolated = self.fit.rows[: self._count]
         shapes = [
             w * wave(h * theta) * isolated for h, w in _MODE_WEIGHTS.items() for wave in (np.cos, np.sin)
         ]
-        patterns = outside(self._fit, np.vstack(shapes))
+        patterns = outside(self.fit, np.vstack(shapes))
         power, vectors = np.linalg.eigh(patterns @ patterns.conj().T)
         real = power > max(1e-10 * power[-1], 1e-20 * squared(isolated).sum())
         self._modes = (vectors[:, real] / np.sqrt(power[real])).conj().T @ patterns
