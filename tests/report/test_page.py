@@ -117,7 +117,7 @@ def test_figures_draw_the_true_values(run):
     np.testing.assert_allclose(
         ours.get_xydata().T, [[0.25, 0.5], 20 * np.log10(abs(true[:, 1, 0]))], atol=0.02
     )
-    assert published.get_xydata()[2] == pytest.approx([0.5, 20 * np.log10(abs(0.139 + 0.147j))])
+    assert published.get_xydata()[1] == pytest.approx([0.5, 20 * np.log10(abs(0.139 + 0.147j))])
     # 0° is up and angles go clockwise, so the bearing of each point is its angle.
     x, y = dial.lines[2].get_xydata()[:-1].T
     np.testing.assert_allclose(

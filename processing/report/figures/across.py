@@ -41,7 +41,7 @@ class Across:
             ax.set_xlabel("Spacing (λ)")
             low, high = self.x.min(), self.x.max()
             ax.set_xlim(0 if low < high / 3 else low - 0.1 * (high - low), high + 0.07 * (high - low))
-            ax.xaxis.set_major_locator(MaxNLocator(max(4, int(2.6 * width_in)), steps=[1, 2, 2.5, 5, 10]))
+            ax.xaxis.set_major_locator(MaxNLocator(max(4, int(2.6 * width_in)), steps=[1, 2.5, 5, 10]))
             ax.xaxis.set_major_formatter("{x:g}")
             return
         step = -(-len(self.x) // _MOST_NAMES)

@@ -35,6 +35,7 @@ from processing.results import Result
 MOST_ROWS = 6  # with more elements, entries are drawn in groups
 MOST_PANELS = 12
 _FLOOR_DB = -80.0
+_LEVEL = r"$\mathregular{|C_{ij}|}$ (dB)"
 
 
 def against_spacing(views: Sequence[LayoutView], name: str, reference: Reference | None) -> Figure:
@@ -75,7 +76,7 @@ def against_spacing(views: Sequence[LayoutView], name: str, reference: Reference
         axes[0].plot([], [], color=MUTED, marker="o", label=f"Open: {label(reference.name, 24)}", **hollow)
     for number, ax in enumerate(axes):
         across.dress(ax, 6.4 / columns)
-        ax.set_ylabel("" if number % columns else "|Cij| (dB)")
+        ax.set_ylabel("" if number % columns else _LEVEL, parse_math=True)
     _fit_levels(axes[0], np.append(shown_db, other_db))
     legend_below(figure, axes[0], columns=7 if count < 5 or not others else 5)
     return figure
@@ -107,7 +108,7 @@ def against_distance(views: Sequence[LayoutView], pairs: Sequence[Pair], other_n
             ax.plot(x, levels_db[-1], "D", color=INK, fillstyle="none", markersize=size + 2, label=words)
         ax.set_title(label(view.name, 66 // columns) + " (do not use)" * view.unusable)
         ax.set_xlabel("Distance from element i to j (λ)" if known else "|i − j| (positions not known)")
-        ax.set_ylabel("" if number % columns else "|Cij| (dB)")
+        ax.set_ylabel("" if number % columns else _LEVEL, parse_math=True)
     for ax in axes[len(views) :]:
         ax.remove()
     _fit_levels(axes[0], np.concatenate(levels_db))

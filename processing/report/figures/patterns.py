@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MultipleLocator
 from numpy.typing import NDArray
 
 from processing.report.figures.across import MOST_LINES
@@ -48,7 +48,10 @@ def isolated(patterns: Patterns) -> Figure:
     depth_db = float(np.clip(-level_db.min() * 1.1, 1.0, 50))
     level.set(title="Level of F", ylabel="dB from the peak", ylim=(-depth_db, 0.08 * depth_db))
     phase.set(title="Phase of F", ylabel=f"Degrees, from that at {patterns.angle_deg[front]:z.0f}°")
-    phase.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.8, 3, 3.6, 4.5, 6, 9, 10]))
+    span_deg = np.ptp(phase_deg)
+    if span_deg > 45:
+        steps_deg = (15, 30, 45, 90, 180, 360 * np.ceil(span_deg / 2160))
+        phase.yaxis.set_major_locator(MultipleLocator(next(s for s in steps_deg if span_deg <= 6.5 * s)))
     for ax in (level, phase):
         _angle_axis(ax, patterns.angle_deg)
     if many:

@@ -24,7 +24,7 @@ from processing.report.gather import LayoutView
 
 METHOD_NAMES = {"paper": "Equation 10", "refined": "Refined"}
 SEPARATIONS = ("Diagonal", "Neighbours", "2 apart", "3 apart")
-_OPAQUE: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": "none"}
+_OPAQUE: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": MUTED, "fancybox": False}
 
 
 def rms(values: ArrayLike | None) -> float:
@@ -48,7 +48,8 @@ def sparameters(views: Sequence[LayoutView]) -> Figure:
     for ax, title in ((left, "Reflection"), (right, "Transmission")):
         ax.set_title(title)
         across.dress(ax, 3.0, marked=False)
-        ax.legend(ncols=4, loc="upper center", columnspacing=0.8, handlelength=1.6, **_OPAQUE)
+        legend = ax.legend(ncols=4, loc="upper center", columnspacing=0.8, handlelength=1.6, **_OPAQUE)
+        legend.get_frame().set_linewidth(0.5)  # framed, or its markers would pass for data
     low, high = min(ax.dataLim.y0 for ax in (left, right)), max(ax.dataLim.y1 for ax in (left, right))
     left.set_ylim(5 * np.floor(low / 5 - 0.2), max(0.0, high + 0.3 * (high - low + 5)))
     left.set_ylabel("Magnitude (dB)")
