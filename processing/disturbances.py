@@ -87,7 +87,7 @@ def drift_between_scans(measurement: Measurement, cleaned: Cleaned) -> list[Dist
     Drift that differs from scan to scan belongs to the cable that was handled, and starts anew.
     """
     start_s = np.array([path.start_s for path in cleaned.courses])
-    timed = np.flatnonzero(np.isfinite(start_s))
+    timed = np.flatnonzero(np.isfinite(start_s)).tolist()
     scans = np.array([measurement.traces[row].scan for row in timed])
     if len(set(scans)) < 3:
         return []

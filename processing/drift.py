@@ -109,15 +109,20 @@ def evidence(trace: Trace, path: Course, columns: Real | None, amounts: Complex)
         slopes = path.shapes * pattern[:, None]
         slopes, rest = slopes - smooth(columns, slopes), values - pattern
         gram, score = (slopes.conj().T @ slopes).real, slopes.conj().T @ rest
-        if gram[RAMP, RAMP] > 0:  # the noise is what is left when the drift is out
-            rest = rest - slopes[:, RAMP] * score[RAMP] / gram[RAMP, RAMP]
-        noise = max(squared(rest).sum() / (len(values) - columns.shape[1] - 1), floor)
-    gram, score = gram / noise, score / noise
+        # The noise is what is left when any drift is out. Errors of angle make it largest where the
+        # pattern turns fastest, and for the drift it counts as it is at the seam.
+        rest = rest - slopes @ np.linalg.lstsq(gram, score, rcond=1e-9)[0]
+        left = squared(rest)
+        noise = max(left.sum() / max(1, len(values) - columns.shape[1] - len(amounts)), floor)
+        at_seam = max(noise, squared(slopes[:, RAMP]) @ left / max(gram[RAMP, RAMP], 1e-300))
+        at_seam *= _lopsidedness(rest, pattern)
+        gram, score = gram / at_seam, score / at_seam
     if len(path.reference_shapes):
         shapes = path.reference_shapes
         readings = without(trace.reference_values, shapes, amounts)
         level = readings.mean()
         variance = max(reference_noise(trace) or noise, floor)
+        variance *= _lopsidedness(np.diff(readings)[np.diff(trace.reference_block) == 0], np.array(level))
         slopes, rest = level * (shapes - shapes.mean(axis=0)), readings - level
         gram, score = (
             gram + (slopes.conj().T @ slopes).real / variance,
@@ -132,6 +137,13 @@ def evidence(trace: Trace, path: Course, columns: Real | None, amounts: Complex)
             score = score + slope.conj() * (level - weights @ values) / variance
     score = score + gram @ amounts
     return Evidence(2 * gram, 2 * np.column_stack([score.real, score.imag]), float(noise))
+
+
+def _lopsidedness(noise: Complex, signal: Complex) -> float:
+    """1 for noise that is the same in level and phase, up to 2 for noise that is all in one of them."""
+    along = noise * signal.conj()
+    imbalance = abs((along**2).real.sum()) / max(squared(along).sum(), 1e-300)
+    return 1 + imbalance if imbalance**2 * len(noise) > 9 else 1.0
 
 
 def reference_noise(trace: Trace) -> float:
@@ -151,9 +163,11 @@ def fit(evidences: Sequence[Evidence]) -> Drift:
                 [_log_likelihood(each, sizes[:, part], shape, part) for each in evidences], axis=0
             )
             log_likelihood[shape, part] = likelihood
-            weights = np.exp(likelihood - likelihood.max())
-            if weights[1:].mean() > _CONVINCING * weights[0]:
-                sizes[shape, part] = np.sqrt(weights @ SIZES**2 / weights.sum())
+            # A bow alone is far less likely than an error that mimics one.
+            allowed = SIZES[(SIZES[-1] if shape == RAMP else 2 * sizes[RAMP, part]) >= SIZES]
+            weights = np.exp(likelihood[: len(allowed)] - likelihood[: len(allowed)].max())
+            if len(weights) > 1 and weights[1:].mean() > _CONVINCING * weights[0]:
+                sizes[shape, part] = np.sqrt(weights @ allowed**2 / weights.sum())
     amounts, variances = [], []
     for each in evidences:
         covariances = [_covariance(each, sizes[:, part]) for part in (LEVEL, PHASE)]

@@ -104,7 +104,7 @@ def _weights(angle_deg: Real, target_deg: Real) -> tuple[NDArray[np.intp], Real,
     index, offset_deg = _neighbours(angle_deg, target_deg, min(_NEIGHBOURS, len(angle_deg)))
     x = offset_deg / step_deg(angle_deg)
     between = _kernel(x[:, :, None] - x[:, None, :]) + _NUGGET * np.eye(x.shape[1])
-    weights = np.linalg.solve(between, _kernel(x)[..., None])[..., 0]
+    weights = np.linalg.solve(between, _kernel(x)[..., None])[..., 0].astype(float)
     hit = np.abs(offset_deg) <= _SAME_DEG
     exact = hit.any(axis=1)
     weights[exact] = hit[exact] / hit[exact].sum(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from processing.coupling import Complex, Real, squared
 
-ROUNDING = 1e-13  # relative: no noise is taken to be smaller than this
+ROUNDING = 1e-9  # relative: no noise is taken to be smaller than this
 _HIGHEST_ORDER = 1000
 _LARGEST_BASIS = 20_000_000  # numbers
 _REMEMBERED_BASIS = 200_000

@@ -216,7 +216,8 @@ class LayoutReader:
             for c in self._channels
             for t in (c.trace,)
         ]
-        bad, notes = ~np.isfinite(values), []
+        bad = ~np.isfinite(values)
+        notes: list[str] = []
         if self._no_angle or bad.any():
             traces, notes = self._without_nan(traces)
         if self._moved:

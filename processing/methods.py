@@ -10,6 +10,7 @@ import numpy as np
 from processing.advice import scale_of
 from processing.coupling import Complex, Real, coupling_matrix, least_squares, squared
 from processing.drift import PHASE, RAMP
+from processing.errors import DataError
 from processing.fourier import fourier_coupling, period_weights
 from processing.grids import is_full_circle
 from processing.measurement import Measurement
@@ -34,6 +35,10 @@ def estimate(
     measurement: Measurement, method: str, reciprocal: bool = False, uncertainty: bool = True
 ) -> Estimate:
     coupling, condition = least_squares(*measurement.patterns)
+    if not (signal := measurement.patterns[1].any(axis=1)).all():
+        raise DataError(
+            f"The embedded pattern of element {signal.argmin() + 1} is all zeros. Measure it again."
+        )
     solve: Callable[[Complex, Complex], Complex] = coupling_matrix
     if method == "fourier":
         weights = period_weights(

@@ -10,6 +10,8 @@ from processing.coupling import Complex, Real
 from processing.disturbances import Disturbance
 from processing.regression import Regression, regress
 
+_FURTHEST = 5.0  # standard deviations
+
 
 @dataclass(frozen=True, eq=False)
 class Linear:
@@ -26,7 +28,7 @@ def linearise(
     """About the patterns with these amounts taken out. At close spacing, C is far from linear in them."""
     exponent = np.zeros_like(cleaned.rows)
     for each, amount in zip(disturbances, amounts, strict=True):
-        exponent[list(each.rows)] += amount * each.fields
+        exponent[list(each.rows)] += np.clip(amount, -_FURTHEST, _FURTHEST) * each.fields
     fit = regress(cleaned.rows * np.exp(-exponent), cleaned.noise_variance, cleaned.dimensions)
     isolated, embedded = np.split(exponent * fit.rows, 2)
     change = embedded - fit.coupling @ isolated
@@ -56,8 +58,9 @@ def effects(fit: Regression, disturbances: Sequence[Disturbance], misfit: Comple
 
 def shrunk_inverse(information: Real) -> Real:
     """(I + information)⁻¹, also where rounding has left `information` slightly indefinite."""
-    values, vectors = np.linalg.eigh(information)
-    return vectors / (1 + np.maximum(values, 1e-14 * values.max(initial=0))) @ vectors.T
+    scale = np.outer(*[np.sqrt(1 + np.diag(information).clip(0))] * 2)
+    values, vectors = np.linalg.eigh((np.eye(len(information)) + information) / scale)
+    return vectors / np.maximum(values, 1e-13) @ vectors.T / scale
 
 
 def by_cause(disturbances: Sequence[Disturbance]) -> dict[str, list[int]]:

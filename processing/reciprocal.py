@@ -40,12 +40,13 @@ class _Joint:
     """The residual and C − Cᵀ above the diagonal, each as a sum of disturbances and noise."""
 
     def __init__(
-        self, linear: Linear, disturbances: list[Disturbance], angle_deg: Real, tolerance: float = 0
+        self, linear: Linear, disturbances: list[Disturbance], angle_deg: Real, tolerance: float = 1e-5
     ) -> None:
         fit, self.residual = linear.fit, Residual(linear, angle_deg)
         self.errors = effects(fit, disturbances)
         self.one_mode, self.several_modes = self.residual.explanations(disturbances)
         self.excess = self.one_mode.best()[0]
+        tolerance *= scale_of(linear.coupling)
         above, below = np.triu_indices(len(fit.coupling), 1)
         a, b = fit.row_covariance * self.excess, fit.column_covariance
         # The noise's covariance between each entry and each difference, and then among the differences.
@@ -79,7 +80,7 @@ def hold_reciprocal(measurement: Measurement, refined: Refined) -> Reciprocal:
     coupling = (coupling + coupling.T) / 2
     noise = (linear.fit.variance - squared(joint.gain).sum(axis=-1) / joint.excess).clip(0)
     variances = added(
-        {"noise": noise},
+        {"noise": noise + linear.fit.shrinkage},
         {"asymmetry": noise * (joint.excess - 1)} if joint.excess > 1 else {},
         variances_by_cause(disturbances, errors_left, covariance),
         off_nominal(coupling, measurement.frequency_hz, measurement.placement_mm),
@@ -101,7 +102,7 @@ def hold_reciprocal(measurement: Measurement, refined: Refined) -> Reciprocal:
 def _objection(linear: Linear, disturbances: list[Disturbance], angle_deg: Real) -> str:
     from scipy.special import chdtri
 
-    joint = _Joint(linear, disturbances, angle_deg, _HARMLESS_ASYMMETRY * scale_of(linear.coupling))
+    joint = _Joint(linear, disturbances, angle_deg, _HARMLESS_ASYMMETRY)
     if joint.several_modes.best()[1] - joint.one_mode.best()[1] > -math.log(_FALSE_ALARMS):
         left = joint.residual.left_by(disturbances, joint.several_modes.posterior()[0])
         noise = np.trace(linear.fit.row_covariance).real * linear.fit.spare_dimensions

@@ -65,7 +65,7 @@ def refine(measurement: Measurement) -> Refined:
     gains += kinds.drift_between_scans(measurement, cleaned)
     gain_errors = squared(effects(fit, gains))
     spread = added(
-        {"noise": fit.variance + _noise_through_misfit(fit, misfit)},
+        {"noise": fit.variance + fit.shrinkage + _noise_through_misfit(fit, misfit)},
         variances_by_cause(varying, errors, covariance),
         {cause: gain_errors[at].sum(axis=0) for cause, at in by_cause(gains).items()},
         off_nominal(fit.coupling, measurement.frequency_hz, measurement.placement_mm),

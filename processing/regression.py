@@ -25,6 +25,7 @@ class Regression:
     noise_variance: Real  # [row]
     spare_dimensions: float  # of each row of the residual
     hidden_modes: int
+    shrinkage: Real  # the square of the bias towards zero in modes that are weak or hidden
 
     @property
     def variance(self) -> Real:
@@ -40,7 +41,7 @@ def regress(rows: Complex, noise_variance: Real, dimensions: float) -> Regressio
     strengths = _without_noise(observed, dimensions)
     left, singular, turn = np.linalg.svd(sigma[:, None] * left * strengths)
     span = turn @ span
-    seen = np.arange(count) < max(1, np.count_nonzero(strengths))
+    seen = np.arange(count) < max(1, int(np.count_nonzero(strengths)))
     singular = np.where(seen, singular, 0.0)
     projected = embedded @ span.conj().T
 
@@ -48,9 +49,9 @@ def regress(rows: Complex, noise_variance: Real, dimensions: float) -> Regressio
     noise_floor = 10 * noise_variance.sum()
     weight = singular**2 / (singular**2 + noise_floor)
     power = (squared(projected).sum(axis=0) / (singular**2 + noise_floor))[seen].sum() / max(
-        weight.sum(), 1e-9
+        weight.sum(), 1.0
     )
-    prior_variance = _HIDDEN_GAIN * max(power, 1e-30) / count
+    prior_variance = _HIDDEN_GAIN * max(power, squared(embedded).sum() / squared(isolated).sum()) / count
     ridge = noise_variance[count:].mean() / prior_variance
     for _ in range(2):  # the noise of F acts through C, which is not known at first
         gains = singular / (singular**2 + ridge)
@@ -72,6 +73,7 @@ def regress(rows: Complex, noise_variance: Real, dimensions: float) -> Regressio
         noise_variance,
         max(0.0, dimensions - count),
         int((singular**2 < used).sum()),
+        count * prior_variance * squared(left * (used / (singular**2 + used)) @ left.conj().T),
     )
 
 

@@ -16,6 +16,7 @@ from processing.propagation import Linear, outside, shrunk_inverse
 
 _EXCESS_ODDS = 0.05  # before the data is seen
 _MODES_ODDS = 0.5
+_MODEL_ERROR = 0.01  # however low the noise, no explanation is held to more of the residual than this
 _MODE_WEIGHTS = {1: 1.0, 2: 0.2}  # by harmonic
 
 
@@ -48,7 +49,7 @@ class Explanation:
         through = self.gram[these, others] @ covariance
         gram = self.gram[these, these] - through @ self.gram[others, these]
         score = self.score[these] - through @ self.score[others]
-        energy = self.energy - self.score[others] @ covariance @ self.score[others]
+        energy = self.energy - float(self.score[others] @ covariance @ self.score[others])
         table = self._table(gram, score, energy, sizes)[1]
         return np.logaddexp.reduce(table, axis=0) + np.linalg.slogdet(covariance)[1] / 2
 
@@ -73,6 +74,7 @@ class Residual:
         self._degrees = 2 * self._count * fit.spare_dimensions
         self._residual = linear.residual
         values, vectors = np.linalg.eigh(fit.row_covariance)
+        values = values + _MODEL_ERROR**2 * squared(linear.residual).sum() / self._count
         self._whiten = vectors.conj().T / np.sqrt(np.maximum(values, 1e-12 * values[-1]) / 2)[:, None]
         self._white = self._whiten @ linear.residual * bool(self._degrees)
         self._fit_modes(np.radians(angle_deg))

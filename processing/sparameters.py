@@ -58,7 +58,7 @@ def read_matrix(run: Run, chosen: list[Chosen], frequencies: slice, *, diagonal:
         what = f"the reflection of element {i} alone" if diagonal else f"S between elements {i} and {j}"
         raise DataError(f"It has no reading of {what}, or only NaN. Measure or import it.")
     times = np.maximum(times, 1)
-    return Averaged(total / times, variance / times**2)
+    return Averaged((total / times).astype(complex), variance / times**2)
 
 
 def port_turn(frequency_hz: float, port_delay_ps: float) -> complex:

@@ -110,7 +110,8 @@ def _fit(result: Result) -> list[str]:
 
 def _sweep(results: Iterable[Result], width: int, told: set[str]) -> Iterator[str]:
     """A line for each frequency, and then the first of them that has an uncertainty."""
-    detailed, notes = None, {}
+    detailed = None
+    notes: dict[str, tuple[float, str]] = {}  # by how they begin, since their numbers differ
     row = "  {:>14} {:>8} {:>20} {:>16} {:>9} {:>12}\n"
     for number, result in enumerate(results):
         if not number:

@@ -15,6 +15,7 @@ from processing.measurement import Measurement
 from processing.propagation import effects
 from processing.residual import Residual
 
+_WAVES = (1, 2, 3)  # a drift that is not linear is taken as the first terms of a random walk
 _ODDS = {PHASE: 1.0, LEVEL: 0.3}  # that there is such drift, before the data is seen
 _USUAL_RANGE = 0.005  # a drift is seldom less than this much of the most that it could be
 _CAUTION = 4.0  # where misfit masks the residual, err this much on the side of a ramp
@@ -33,10 +34,11 @@ def unseen_drift(
     found: list[Disturbance] = []
     for part, odds in _ODDS.items():
         if drift.sizes[RAMP, part]:
-            # The first terms of a random walk, less the bow if that has been taken out.
-            waves = (2, 3) if drift.sizes[BOW, part] else (1, 2, 3)
-            curves = [(r, np.sin(np.pi * n * cleaned.courses[r].progress) / n) for r in rows for n in waves]
-            in_scans = drift.log_likelihood[BOW, part][drift.sizes[RAMP, part] >= SIZES] * (len(waves) == 3)
+            curves = [(r, np.sin(np.pi * n * cleaned.courses[r].progress) / n) for r in rows for n in _WAVES]
+            in_scans = drift.log_likelihood[BOW, part][drift.sizes[RAMP, part] >= SIZES]
+            in_scans = in_scans * (
+                not drift.sizes[BOW, part]
+            )  # a bow that was taken out is no evidence of more
         else:
             curves = [(row, cleaned.courses[row].progress) for row in rows]
             in_scans = drift.log_likelihood[RAMP, part]
@@ -48,7 +50,7 @@ def unseen_drift(
         several[1:] += 0 if drift.sizes[RAMP, part] else math.log(_CAUTION)
         size, shown = _size(sizes, in_scans + np.logaddexp(one, several), odds)
         if not shown:
-            for_unit_size = max(squared(effects(fit, shapes)).sum(), 1e-300)
+            for_unit_size = max(squared(effects(fit, shapes)).sum(), 1e-12 * variance)
             size = min(size, math.sqrt(_MOST_ON_SUSPICION * odds * variance / for_unit_size))
         found += [shape.scaled(size) for shape in shapes if size]
     return found

@@ -124,6 +124,30 @@ def test_entries_that_noise_has_ruined_are_flagged(tmp_path):
     assert close.untrusted.all() and not wide.untrusted.any()
 
 
+def test_errors_of_angle_are_not_taken_for_drift():
+    rng, array, ratios = np.random.default_rng(0), dipoles(1.5), []
+    for _ in range(4):
+        read = [dipoles(1.5, angle_deg=CIRCLE_DEG + 0.1 * rng.normal(size=720)) for _ in range(8)]
+        rows = np.array([np.vstack([each.isolated, each.embedded])[n] for n, each in enumerate(read)])
+        shaky = measurement(replace(array, isolated=rows[:4], embedded=rows[4:]))
+        paper, refined = (
+            rms(estimate(shaky, method).coupling - array.coupling) for method in ("paper", "refined")
+        )
+        ratios.append(refined / paper)
+    assert max(ratios) < 1.2
+
+
+@pytest.mark.parametrize(("angles", "noise_db"), [(4, 40), (5, 40), (720, -20)])
+def test_hopeless_data_gives_finite_numbers_and_says_why(angles, noise_db):
+    array = spoil(
+        dipoles(0.4, angle_deg=np.arange(angles) * 360 / angles + 7), np.random.default_rng(0), noise_db
+    )
+    for reciprocal in (False, True):
+        found = estimate(measurement(array), "refined", reciprocal)
+        assert np.isfinite(found.coupling).all() and np.isfinite(uncertainty(found)).all()
+        assert any(word in " ".join(found.warnings) for word in ("cannot be seen", "too few", "Noise hides"))
+
+
 def test_misfit_is_reported_and_is_not_noise():
     array = with_second_mode(dipoles(0.5))
     residual = array.embedded - array.coupling @ array.isolated
