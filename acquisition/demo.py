@@ -2,6 +2,7 @@
 
 import json
 import sys
+import tomllib
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 import processing
 from acquisition.campaign import start_campaign
-from acquisition.config import read_config
+from acquisition.config import config_from
 from acquisition.templates import template
 from acquisition.terminal.session import attend
 from processing.formatting import result_json
@@ -18,13 +19,16 @@ from processing.published import CITATION, published_coupling
 from processing.results import Result
 from processing.table import tables
 
+_WITH_SPARAMETERS = "\n[sparameters]\nmeasure = true  # the paper has them too\n"
+
 
 def demo(folder: Path) -> None:
     from processing.report import write_report
 
     folder.mkdir(parents=True, exist_ok=True)
     run, results_file, report = _unused_names(folder)
-    config, text = read_config(template("simulated"))
+    text = template("simulated").read_text(encoding="utf-8") + _WITH_SPARAMETERS
+    config = config_from(tomllib.loads(text))
     with start_campaign(config, run, text) as engine:
         attend(engine, unattended=True, quiet_passes=True)
     results = processing.process(run)

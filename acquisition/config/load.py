@@ -59,6 +59,8 @@ def _syntax_hint(text: str, message: str) -> str:
     hint = f"\n  {line.strip()[:120]}"
     if odd := [c for c in line.partition("#")[0] if c in "“”‘’−" or unicodedata.normalize("NFKC", c) != c]:
         return f"{hint}\nIt holds {odd[0]!r} ({unicodedata.name(odd[0]).lower()}); type plain ASCII there."
+    if message.startswith("Cannot"):
+        return f"{hint}\nThat key or table is given twice; keep one."
     if re.search(r"=\s*-?\d+,\d", line):
         return f"{hint}\nWrite decimals with a point."
     if "\\" in line:

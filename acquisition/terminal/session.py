@@ -1,6 +1,5 @@
 """Attending a campaign from a terminal until it ends, one way or another."""
 
-
 from rich.console import Console
 
 from acquisition.engine import Engine

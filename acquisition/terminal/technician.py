@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable
 
 from rich.console import Console
+from rich.padding import Padding
 
 from acquisition import prompts
 from acquisition.engine import Engine
@@ -62,7 +63,7 @@ class TerminalTechnician:
         elif isinstance(prompt, prompts.VerdictPrompt):
             say(f"{prompt.subject} needs a look.", style="bold yellow")
             for finding in prompt.findings:
-                say(f"  {finding.message}")
+                say(Padding(finding.message, (0, 0, 0, 2), expand=False), soft_wrap=False)
         elif isinstance(prompt, prompts.ZeroPrompt):
             say("The controller cannot tell where the table stands.", style="bold cyan")
             if prompt.last_known_deg is not None:
