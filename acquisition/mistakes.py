@@ -52,7 +52,8 @@ def applies(kind: str, step: Step) -> bool:
         "loose-connector": True,
         "no-signal": True,
         "stalled-table": off_axis,
-        "reversed-table": off_axis and any(slot.x_mm for slot in step.slots),
+        "reversed-table": off_axis
+        and any(slot.x_mm for slot in step.slots if slot.connection != "terminator"),
         "wrong-gearing": off_axis,
         "drift": scan.is_pattern,
         "weak-signal": scan.is_pattern or scan == "path",

@@ -16,6 +16,7 @@ from processing.runfile import Kind, Layout, Run, Scan, State
 _REMEMBERED_SCANS = 300
 _SMOOTHING_DEG = 5.0
 _FEWEST_POINTS = 2
+_ASSUMED_NOISE = 0.01  # of the level, where too few reference readings were taken to tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,14 +194,15 @@ class Evidence:
             keep = keep[np.argsort(angle[keep], kind="stable")]
             angle, values, time_s = angle[keep], values[keep], points.time_s[keep, channel]
             readings = [references.values[block, channel, 0] for block in blocks]
-            noise, drift = _scatter(readings), None
-            if len(readings) > 1 and values.any():
-                drift, course = _drift(readings, noise or 0.0, rms(values))
-                if np.isfinite(time_s).all():
-                    values = values * np.exp(-np.interp(time_s, block_s, course))
             planned_m = complex(self.positions(scan.layout)[element - 1])
+            noise, drift = _scatter(readings), None
             if noise is None:
                 noise = _roughness(self.wave, planned_m, angle, values)
+            if len(readings) > 1 and values.any():
+                level = rms(values)
+                drift, course = _drift(readings, _ASSUMED_NOISE * level if noise is None else noise, level)
+                if np.isfinite(time_s).all():
+                    values = values * np.exp(-np.interp(time_s, block_s, course))
             yield Cut(scan, element, self.wave, planned_m, angle, values, noise, drift)
 
 
@@ -227,5 +229,6 @@ def _drift(blocks: list[Complex], noise: float, level: float) -> tuple[complex, 
         telling = min(abs(start), abs(end)) > 0 and max(abs(start), abs(end)) > 0.2 * level
         change = complex(np.log(end / start)) if telling and abs(end - start) > doubt else 0j
         course.append(course[-1] + change)
-        largest = max(largest, change, key=abs)
+        if change:  # noise must not lift a drift over its limit
+            largest = max(largest, change * (1 - 0.5 * doubt / abs(end - start)), key=abs)
     return largest, np.array(course)

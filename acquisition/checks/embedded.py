@@ -8,12 +8,14 @@ import numpy as np
 from acquisition.checks import fits
 from acquisition.checks.cuts import Cut, Evidence
 from acquisition.checks.fits import Complex, Real, decibels, fit_mix, rms, thinned
-from acquisition.checks.isolated import least_coupling
-from acquisition.checks.messages import advice, mistake, place
+from acquisition.checks.isolated import is_checked, least_coupling
+from acquisition.checks.messages import advice, mistake, place, with_caveat
 from acquisition.checks.signal import WORSE
 from acquisition.findings import Finding
 
 _CLEAN = 0.01  # a misfit that needs no explaining
+_PLACEMENT = 0.035  # the error of a pattern whose element is 1/130 of a wavelength off
+_MOST_COUPLING = 2.0  # a row of C − I, squared; thin dipoles 0.125 λ apart stay under 1.5
 _REAL_MISFIT = 0.1  # the paper's worst pattern is 1.3 dB off at its worst angle, and less in rms
 _REAL_ERROR = 0.05  # of a pattern: what the asymmetry of the paper's matrices amounts to
 
@@ -91,11 +93,15 @@ class Row:
     def misfit(self) -> float:
         return float(fit_mix(self.array.at(self.angle), self.values, 0.01, self.own).misfit)
 
+    @cached_property
+    def strain(self) -> float:
+        """The misfit for each unit of error in F, large where the patterns nearly cancel."""
+        return float(np.linalg.norm(self.weights(0.02))) / rms(self.values)
+
     @property
     def noise_ratio(self) -> float:
         """What noise in both F and F′ adds to the misfit."""
-        carried = self.array.noise_ratio * float(np.linalg.norm(self.weights(0.02))) / rms(self.values)
-        return math.hypot(self.cut.noise_ratio, carried)
+        return math.hypot(self.cut.noise_ratio, self.array.noise_ratio * self.strain)
 
 
 def judge_rows(evidence: Evidence, cuts: list[Cut]) -> Finding | None:
@@ -104,15 +110,12 @@ def judge_rows(evidence: Evidence, cuts: list[Cut]) -> Finding | None:
     if not rows:
         return None
     worst = max(rows, key=lambda row: row.misfit)
-    if finding := _geometry(worst):
-        return finding
-    if finding := _misfit(worst):
-        return finding
-    for check in (_wrong_element, _level, _silent_neighbour):
-        for row in rows:
-            if finding := check(row):
-                return finding
-    return None
+    checks = [(_geometry, worst), (_misfit, worst)]
+    checks += [(check, row) for check in (_wrong_element, _level, _silent_neighbour) for row in rows]
+    finding = next((found for check, row in checks if (found := check(row))), None)
+    if finding and finding.code != "low-level" and not all(is_checked(evidence, cut) for cut in array.cuts):
+        return with_caveat(finding, "unchecked")
+    return finding
 
 
 def _geometry(row: Row) -> Finding | None:
@@ -125,23 +128,30 @@ def _geometry(row: Row) -> Finding | None:
     angle, values, positions = row.angle[some], row.values[some], array.positions[:, None]
 
     def misfit(places: Complex, turned: Real) -> Real:
-        return fit_mix(array.moved(places, turned), values, 0.01, row.own, spent=1).misfit
+        mix = fit_mix(array.moved(places, turned), values, 0.01, row.own, spent=1)
+        # Enough patterns can be mixed into anything; the mix is an explanation only if its own leads.
+        sizes = np.abs(mix.weights)
+        return np.where(sizes[..., row.own] > 0.6 * sizes.max(axis=-1), mix.misfit, np.inf)
 
     redo, layout = [cut.scan.number], evidence.run.layout(cut.scan.layout or "")
     words = {"element": cut.element, "planned": place(cut.planned_m), "layout": layout.name}
+    # A wider array has more ways to bend its pattern, and would also explain F placed a hair off.
+    may_be_wider = row.misfit > _PLACEMENT * row.strain or row.distances(0.02)[row.own] > _MOST_COUPLING
     causes = [(math.inf, mistake("table-reversed", redo))]
     # In a symmetric array a reversed table leaves no misfit, and shows as the mirror element instead.
     if row.misfit > _REAL_MISFIT:
         causes = [(float(misfit(positions, -angle)), causes[0][1])]
     for other in evidence.run.layouts:
         places = evidence.positions(other)
-        if np.abs(places - array.positions).max() > evidence.position_m:
+        differs = np.abs(places - array.positions).max() > evidence.position_m
+        if differs and (may_be_wider or np.std(places) < np.std(positions)):
             finding = mistake("wrong-spacing:layout", redo, found=other.name, **words)
             causes.append((float(misfit(places[:, None], angle)), finding))
     gearing, left = fits.best_factor(lambda by: misfit(positions, by[:, None] * angle), 0.2, 4.2)
     if abs(gearing - 1) > 0.01:
         causes.append((left, mistake("table-gearing", redo, turn=360 * gearing)))
-    scale, left = fits.best_factor(lambda by: misfit(by[:, None, None] * positions, angle), 0.3, 3.2)
+    widest = 3.2 if may_be_wider else 1.0
+    scale, left = fits.best_factor(lambda by: misfit(by[:, None, None] * positions, angle), 0.3, widest)
     if abs(scale - 1) * np.abs(positions).max() > 2 * evidence.position_m:
         key, spacing_wl = (
             "wrong-spacing" if layout.spacing_wl else "wrong-spacing:scale",
@@ -173,7 +183,10 @@ def _misfit(row: Row) -> Finding | None:
 def _wrong_element(row: Row) -> Finding | None:
     distances = row.distances(_REAL_ERROR + row.noise_ratio)
     found = int(np.argmin(distances))
-    if distances[row.own] - distances[found] < 0.3:
+    # Deep inside a dense array, neighbours' patterns are so alike that a hair's misplacement swaps them.
+    margin = max(0.3, 5 * (row.doubt(_REAL_ERROR)[row.own] - 0.57))
+    coarse = row.distances(3 * _REAL_ERROR + row.noise_ratio)
+    if distances[row.own] - distances[found] < margin or coarse[row.own] - coarse[found] < margin / 3:
         return None
     positions = row.array.positions
     mirrored = abs(positions[found] + positions[row.own].conjugate()) < row.array.evidence.position_m
@@ -185,7 +198,7 @@ def _level(row: Row) -> Finding | None:
     """Coupling changes an element's own term by a few dB at most. `symmetry` sees finer steps."""
     own = abs(row.weights(_REAL_ERROR)[row.own])
     total = rms(row.values) / rms(row.array.at(row.angle)[row.own])
-    if own < 0.5 or total < 0.15:
+    if own < min(0.5, 1 - row.doubt(_REAL_ERROR)[row.own]) or total < 0.15:
         low, db = row.cut, -decibels(min(own, total))
     elif own > 2 and total > 1.5:
         low, db = row.array.cuts[row.own], decibels(total)

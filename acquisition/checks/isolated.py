@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.checks import fits
 from acquisition.checks.cuts import Cut, Evidence
 from acquisition.checks.fits import Complex, Place, Real, decibels, fit_mix, fit_place, thinned
-from acquisition.checks.messages import advice, against, mistake, place
+from acquisition.checks.messages import advice, mistake, place, with_caveat
 from acquisition.checks.signal import WORSE
 from acquisition.findings import Finding
 
@@ -44,8 +44,15 @@ def mounting(evidence: Evidence, cut: Cut) -> Finding | None:
     finding = _explain(evidence, cut, model)
     if finding and model.element != cut.element and finding.code in ("misplaced", "neighbours-left"):
         return None  # equal elements may still face different ways
-    is_only_witness = len(list(islice(evidence.alone(cut.scan), 2))) < 2
-    return against(finding, model.scan.number) if finding and is_only_witness else finding
+    if finding and not is_checked(evidence, model):
+        return with_caveat(finding, "against", model.scan.number)
+    return finding
+
+
+def is_checked(evidence: Evidence, cut: Cut) -> bool:
+    """Whether there is anything that this accepted pattern's place can be held against."""
+    element = None if evidence.checks.equal_elements else cut.element
+    return evidence.checks.omnidirectional or any(evidence.alone(cut.scan, element))
 
 
 def _explain(evidence: Evidence, cut: Cut, model: Cut | None) -> Finding | None:
@@ -126,14 +133,14 @@ def _neighbours(evidence: Evidence, cut: Cut, shape: Complex) -> tuple[float, co
 
 
 def _in_place(evidence: Evidence, cut: Cut, found_m: complex, model: Cut | None) -> bool:
-    def near(expected_m: complex) -> bool:
-        skew = np.clip(np.angle(found_m * expected_m.conjugate()), -_SKEW_RAD, _SKEW_RAD)
+    def near(expected_m: complex, skews: tuple[float, float] = (-_SKEW_RAD, _SKEW_RAD)) -> bool:
+        skew = np.clip(np.angle(found_m * expected_m.conjugate()), *skews)
         shift_m = found_m - expected_m * np.exp(1j * skew)
         return cut.wave.apart_m(shift_m, cut.angle) <= evidence.position_m + doubt_m
 
     noise = math.hypot(cut.noise_ratio, model.noise_ratio if model else 0)
     doubt_m = 3 * noise / cut.wave.k / math.sqrt(len(cut.angle))
-    if near(cut.planned_m):
+    if near(cut.planned_m, (0, 0)) or near(cut.planned_m, _skews(evidence, cut)):
         return True
     # A mount that was accepted off centre, or askew, moves every element alike.
     for known in evidence.accepted("misplaced")[-3:] + evidence.accepted("off-centre")[-1:]:
@@ -143,6 +150,17 @@ def _in_place(evidence: Evidence, cut: Cut, found_m: complex, model: Cut | None)
             if near(cut.planned_m + was_m - other.planned_m) or near(cut.planned_m * turn):
                 return True
     return False
+
+
+def _skews(evidence: Evidence, cut: Cut) -> tuple[float, float]:
+    """How far the whole mount may be turned on the table, given where the last elements were found."""
+    earlier = [each for each in islice(evidence.alone(cut.scan), 4) if each.is_placed and each.planned_m]
+    if not earlier or not evidence.checks.omnidirectional:
+        return -_SKEW_RAD, _SKEW_RAD
+    skew = np.angle(sum(locate(each).position_m * each.planned_m.conjugate() for each in earlier))
+    doubt = 0.3 * evidence.position_m / max(abs(each.planned_m) for each in earlier)
+    low, high = np.clip([skew - doubt, skew + doubt], -_SKEW_RAD, _SKEW_RAD)
+    return low, high
 
 
 def _name_place(evidence: Evidence, cut: Cut, found_m: complex) -> Finding:

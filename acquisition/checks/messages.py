@@ -1,6 +1,7 @@
 """Everything that the checks say, in English and in Japanese."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
 
 from acquisition.findings import Finding
@@ -104,6 +105,10 @@ CATALOGUE = {
         " This is judged against scan {scan}, which may be the wrong one instead.",
         "なお、スキャン{scan}との比較による判定なので、そちらが誤っている可能性もあります。",
     ),
+    "unchecked": (
+        " If all is in order, one of the isolated scans is wrong: they had nothing to be checked against.",
+        "問題が見当たらなければ、比較対象がなく判定できなかった単独素子のスキャンのどれかが誤っています。",
+    ),
     "wrong-element": (
         "The cable for element {element} seems to be on element {found}. Move it to element {element}.",
         "素子{element}のケーブルが素子{found}につながっているようです。素子{element}につなぎ直してください。",
@@ -129,6 +134,12 @@ CATALOGUE = {
         "Check the motor's power, the coupling and for a caught cable; then check the 0° mark.",
         "角度を変えても信号が変化せず、回転台が回っていないようです。"
         "モーターの電源、カップリング、ケーブルの引っ掛かりを確認し、0°の印も確かめてください。",
+    ),
+    "table-stalled:axis": (
+        "The signal does not change with the angle. Either this is slot {found}, on the axis, "
+        "and not slot {element}, or the table does not turn.",
+        "角度を変えても信号が変化しません。スロット{element}ではなく回転軸上のスロット{found}に付いているか、"
+        "回転台が回っていません。",
     ),
     "table-stalled:late": (
         "The signal stops changing at about {deg:.0f}°, so the table seems to have stalled there. "
@@ -220,12 +231,12 @@ def advice(key: str, redo: Iterable[int], /, **values: object) -> Finding:
     return _finding(key, "advice", redo, values)
 
 
-def against(finding: Finding, scan: int) -> Finding:
-    """The same finding, when another scan is all that it rests on."""
-    english, japanese = (text.format(scan=scan) for text in CATALOGUE["against"])
-    scans = tuple(sorted({*finding.scans, scan}))
-    return Finding(
-        finding.code, finding.severity, finding.message + english, finding.message_ja + japanese, scans
+def with_caveat(finding: Finding, key: str, scan: int | None = None) -> Finding:
+    """The same finding, with a sentence on what it rests on. A `scan` joins those to redo."""
+    english, japanese = (text.format(scan=scan) for text in CATALOGUE[key])
+    scans = tuple(sorted({*finding.scans, scan})) if scan else finding.scans
+    return replace(
+        finding, message=finding.message + english, message_ja=finding.message_ja + japanese, scans=scans
     )
 
 

@@ -47,7 +47,13 @@ def stalled(evidence: Evidence, cut: Cut) -> Finding | None:
     else:  # on the axis, only the neighbours make the pattern
         swing = 0.1 if np.abs(positions).max() < 2 * evidence.wave.wavelength_m else 0.0
     if np.std(cut.values) < quiet < 0.3 * swing * cut.level:
-        return mistake("table-stalled", [cut.scan.number])
+        middle = int(np.argmin(np.abs(positions)))
+        key = (
+            "table-stalled:axis"
+            if alone and abs(positions[middle]) < evidence.position_m
+            else "table-stalled"
+        )
+        return mistake(key, [cut.scan.number], element=cut.element, found=middle + 1)
 
     # The rms about their mean of the last 1, 2, 3, ... readings.
     back = cut.values[::-1] - cut.values[-1]

@@ -26,7 +26,11 @@ class Asymmetry:
     def __init__(self, array: Array, angle: Real) -> None:
         patterns = array.at(angle)
         powers, self._modes = np.linalg.eigh(patterns @ patterns.conj().T / len(angle))
-        self._sizes = np.sqrt(powers.clip(1e-18))
+        self._sizes = np.sqrt(powers.clip(1e-10))
+        # A row and its mirror image are each known only as well as the angles show them.
+        doubt = (self._modes / self._sizes**2) @ self._modes.conj().T
+        powers, modes = np.linalg.eigh(doubt + doubt[::-1, ::-1])
+        self._mirror_weight = modes / np.sqrt(2 * powers.clip(1e-3))
         evidence = array.evidence
         apart = np.abs(array.positions[:, None] - array.positions)
         self.is_mirrored = (
@@ -41,7 +45,7 @@ class Asymmetry:
         weight = np.outer(sizes, sizes) / np.hypot(sizes[:, None], sizes)
         parts = [(turned - np.swapaxes(turned, -1, -2)) * weight / math.sqrt(2)]
         if self.is_mirrored:
-            parts.append((coupling - coupling[..., ::-1, ::-1]) @ modes * sizes / 2)
+            parts.append((coupling - coupling[..., ::-1, ::-1]) @ self._mirror_weight)
         return np.concatenate(parts, axis=-1).reshape(*coupling.shape[:-2], -1)
 
 
@@ -79,7 +83,7 @@ def _odd_row(
         faults = asymmetry((row[:, None] * single[:, None, :]).astype(complex))
         gram = faults.conj() @ faults.T + 0.01**2 * single
         parts = faults.conj() @ seen
-        explained.append(math.sqrt(max(np.vdot(parts, np.linalg.solve(gram, parts)).real, 0)))
+        explained.append(math.sqrt(abs(np.vdot(parts, np.linalg.solve(gram, parts)))))
     # A row and its mirror image can be equally to blame.
     blamed = [row.cut.scan for row, size in zip(rows, explained, strict=True) if size > 0.98 * max(explained)]
     if max(explained) < max(least, 0.8 * total) or any(evidence.was_warned_of(scan) for scan in blamed):
