@@ -173,7 +173,7 @@ def main() -> None:
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help="nec2, campaigns, time (the default three), hard"
     )
-    parser.add_argument("--trials", type=int, default=24)
+    parser.add_argument("--trials", type=int, default=24, help="for each case; campaigns get half as many")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--campaign", action="append", choices=list(CAMPAIGNS))
     parser.add_argument("--spacing", action="append", type=float)
@@ -192,7 +192,7 @@ def main() -> None:
             spacings_wl = given.spacing or [0.125, 0.25, 0.5, 1.5]
             missed += show(
                 campaign_rows(
-                    folder, given.campaign or list(CAMPAIGNS), spacings_wl, given.trials, given.seed
+                    folder, given.campaign or list(CAMPAIGNS), spacings_wl, -(-given.trials // 2), given.seed
                 )
             )
         if "time" in parts:

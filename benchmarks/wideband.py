@@ -124,6 +124,17 @@ def one_size(
     return seconds, peak_mb, plain_s
 
 
+def many_runs(folder: Path) -> float:
+    """The time for several runs on all cores, over that on one."""
+    path, count = folder / "small.h5", 2 * (os.cpu_count() or 1)
+    write(path, 16, 401)
+    command = ["-m", "acquisition", "process", *[str(path)] * count, "--json"]
+    print(f"{count} runs of 16 elements × {ANGLES} angles × 401 frequencies")
+    one_s, all_s = (measure(command + jobs, folder / "out.json")[0] for jobs in (["--jobs", "1"], []))
+    print(f"  on one core {one_s:.1f} s, on {os.cpu_count()} cores {all_s:.1f} s")
+    return all_s / one_s
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--elements", type=int, default=32)
@@ -144,6 +155,7 @@ def main() -> None:
                 (f"time at {given.times} times the frequencies", longer_s / seconds, 1.2 * given.times),
                 (f"memory at {given.times} times the frequencies", longer_mb / peak_mb, 1.2),
             ]
+        targets.append(("time of many runs on all cores, over one core", many_runs(Path(name)), 1.0))
     for what, value, most in targets:
         print(f"{what}: {value:.3g} (at most {most:g}): {'MISSED' if value > most else 'met'}")
     sys.exit(any(value > most for _, value, most in targets))

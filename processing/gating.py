@@ -28,7 +28,7 @@ class Gate:
     def note(self) -> str:
         return (
             f"A time gate kept {self.start_ns:.4g} to {self.stop_ns:.4g} ns. What it cut from the elements' "
-            "own ringing is not in the uncertainty, and is greatest at the ends of the sweep."
+            "own ringing is not in the uncertainty. The ends of the sweep are the least accurate."
         )
 
 

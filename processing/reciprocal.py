@@ -79,7 +79,11 @@ def hold_reciprocal(measurement: Measurement, refined: Refined) -> Reciprocal:
     coupling = linear.coupling - joint.gain @ joint.seen - np.tensordot(amounts, errors_left, 1)
     coupling = (coupling + coupling.T) / 2
     noise = (linear.fit.variance - squared(joint.gain).sum(axis=-1) / joint.excess).clip(0)
+    # Asymmetry beyond that is the elements' own, and taking it out was an error.
+    unexplained = joint.seen - joint.slopes @ amounts
+    beyond = 1 - (len(unexplained) + 3 * math.sqrt(len(unexplained))) / max(squared(unexplained).sum(), 1e-9)
     variances = added(
+        {"asymmetry": beyond * squared(joint.gain @ unexplained)} if beyond > 0 else {},
         {"noise": noise + linear.fit.shrinkage},
         {"asymmetry": noise * (joint.excess - 1)} if joint.excess > 1 else {},
         variances_by_cause(disturbances, errors_left, covariance),
@@ -126,7 +130,7 @@ def _unstated(measurement: Measurement, linear: Linear, known: list[Disturbance]
     contacts = kinds.reconnection(measurement, 1.0) if measurement.reconnection_deg is None else []
     if not moves and not contacts:
         return []
-    joint = _Joint(linear, [*known, *moves, *contacts], measurement.grid.angle_deg)
+    joint = _Joint(linear, [*known, *moves, *contacts], measurement.grid.angle_deg, _HARMLESS_ASYMMETRY)
 
     def log_likelihood(sizes: tuple[float, ...]) -> float:
         scale = np.repeat([1.0, *sizes], [len(known), len(moves), len(contacts)])

@@ -58,39 +58,40 @@ def _one(result: Result, width: int, full: bool) -> list[str]:
     return lines
 
 
-def _entry(result: Result, i: int, j: int) -> str:
-    u = result.standard_uncertainty
-    return format_entry(result.coupling[i, j], None if u is None else u[i, j]) + (
-        " !" if result.untrusted[i, j] else "  "
-    )
+def _column(result: Result, entries: Iterable[tuple[int, int]]) -> list[str]:
+    """Entries of equal length, with their ± under one another."""
+    u, cells = result.standard_uncertainty, []
+    for at in entries:
+        value, sign, rest = format_entry(result.coupling[at], None if u is None else u[at]).partition(" ±")
+        cells.append((value, sign + rest + " !" * bool(result.untrusted[at])))
+    left, right = (max(map(len, parts)) for parts in zip(*cells, strict=True))
+    return [value.rjust(left) + rest.ljust(right) for value, rest in cells]
 
 
 def _matrix(result: Result, width: int) -> list[str]:
     """As many columns at a time as fit."""
     count = len(result.coupling)
-    columns = [[f"{j + 1}  ", *(_entry(result, i, j) for i in range(count))] for j in range(count)]
+    columns = [_column(result, ((i, j) for i in range(count))) for j in range(count)]
+    columns = [[str(j).center(len(column[0])), *column] for j, column in enumerate(columns, 1)]
     labels = ["C", *(str(i + 1) for i in range(count))]
-    fit = max(1, (width - 4) // (1 + max(len(cell) for column in columns for cell in column)))
+    fit = max(1, (width - 4) // (2 + max(len(column[0]) for column in columns)))
     fit = math.ceil(count / math.ceil(count / fit))
-    return [line for at in range(0, count, fit) for line in _aligned([labels, *columns[at : at + fit]], 1)]
+    return [line for at in range(0, count, fit) for line in _aligned([labels, *columns[at : at + fit]])]
 
 
 def _overview(result: Result) -> list[str]:
     """For each element, its own entry and the strongest other."""
     size = np.abs(result.coupling)
     np.fill_diagonal(size, -1)
-    rows = [["element", "own entry  ", "strongest other  ", "from", "untrusted"]]
-    for i, j in enumerate(size.argmax(axis=1)):
-        rows.append(
-            [
-                str(i + 1),
-                _entry(result, i, i),
-                _entry(result, i, j),
-                str(j + 1),
-                str(result.untrusted[i].sum()),
-            ]
-        )
-    return [*_aligned(zip(*rows, strict=True)), "  Use --full or --json for every entry."]
+    every, strongest = range(len(size)), size.argmax(axis=1).tolist()
+    columns = [
+        ["element", *(str(i + 1) for i in every)],
+        ["own entry", *_column(result, zip(every, every, strict=True))],
+        ["strongest other", *_column(result, enumerate(strongest))],
+        ["from", *(str(j + 1) for j in strongest)],
+        ["untrusted", *map(str, result.untrusted.sum(axis=1))],
+    ]
+    return [*_aligned(columns), "  Use --full or --json for every entry."]
 
 
 def _fit(result: Result) -> list[str]:
@@ -175,7 +176,7 @@ def _wrapped(text: str, width: int) -> list[str]:
     )
 
 
-def _aligned(columns: Iterable[Iterable[str]], gap: int = 2) -> list[str]:
+def _aligned(columns: Iterable[Iterable[str]]) -> list[str]:
     cells = [list(column) for column in columns]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-    return [("  " + (" " * gap).join(row)).rstrip() for row in zip(*padded, strict=True)]
+    return [("  " + "  ".join(row)).rstrip() for row in zip(*padded, strict=True)]
