@@ -8,7 +8,7 @@ from acquisition import preflight
 from acquisition.config import Config
 from acquisition.engine import Engine
 from acquisition.errors import UsageError
-from acquisition.plan import plan_scans, plan_steps
+from acquisition.plan import Step, plan_scans, plan_steps
 from acquisition.revision import added_layouts, stored_config
 from acquisition.simulated import SimulatedHands, SimulatedTechnician
 from acquisition.station import Station
@@ -63,10 +63,7 @@ def start_campaign(
     steps = plan_steps(config, layouts, scans)
     _refuse(preflight.plan_problems(config, steps))
     with open_station(config, pace, wire_log) as station:
-        station.connect()
-        _refuse(preflight.vna_problems(station, steps))
-        station.prepare(steps[0])
-        _refuse(preflight.table_problems(station, steps))
+        _connect_for(station, steps)
         # Emulators name themselves, so their data is marked even when a real config points at them.
         simulated = bool(config.simulation) or any(
             "SIMULATED" in name for name in station.identities.values()
@@ -105,17 +102,19 @@ def resume_campaign(
         stored = stored_config(writer.run)
         config = config or stored
         added = added_layouts(writer.run, stored, config)
-        scans = plan_scans(config, added, existing=len(writer.run.scans))
+        scans = [*writer.run.scans, *plan_scans(config, added, existing=len(writer.run.scans))]
         with open_station(config, pace, wire_log) as station:
-            station.connect()
+            _connect_for(station, plan_steps(config, [*writer.run.layouts, *added], scans))
+            # The engine checks the instruments, and a config that it refuses must leave no trace.
+            engine = _engine(station, writer, accept_changes)
+            if _angles(config) != _angles(stored):
+                writer.log("new_zero", "The table's direction, gearing or zero was changed in the config.")
             if config != stored:
                 writer.log("config", "The config was changed.", settings=config.model_dump(mode="json"))
             if added:
-                writer.add_layouts(added, scans)
-                writer.log("session", f"Added the layout {', '.join(layout.name for layout in added)}.")
+                engine.add_layouts(added)
                 _log_warnings(writer, config, added)
             writer.log("session", "The campaign was resumed.")
-            engine = _engine(station, writer, accept_changes)
             engine.ledger.plan_again(redo)
             yield engine
 
@@ -134,6 +133,19 @@ def require_simulated(config: Config) -> None:
             "--yes is for the simulated range only: with real instruments, somebody must set up the mount "
             "and confirm it before the table moves."
         )
+
+
+def _connect_for(station: Station, steps: Sequence[Step]) -> None:
+    station.connect()
+    _refuse(preflight.vna_problems(station, steps))
+    station.prepare(steps[0])
+    _refuse(preflight.table_problems(station, steps))
+
+
+def _angles(config: Config) -> tuple[float, ...]:
+    """What turns the controller's count into the mount's angle."""
+    table = config.turntable
+    return table.direction, table.gearing, table.zero_offset_deg, table.homing
 
 
 def _engine(station: Station, writer: RunWriter, accept: bool = False) -> Engine:

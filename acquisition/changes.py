@@ -5,7 +5,17 @@ from typing import Literal
 
 from acquisition.plan import Slot, Step
 
-Action = Literal["clear", "remove", "move", "mount", "terminate", "connect", "free-source", "restore-source"]
+Action = Literal[
+    "clear",
+    "remove",
+    "move",
+    "mount",
+    "terminate",
+    "connect",
+    "free-source",
+    "restore-source",
+    "restore-switch",
+]
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Change:
                 "clear": "Leave nothing on the mount but the elements named here.",
                 "free-source": "Take the source cable off the source antenna.",
                 "restore-source": "Have the source cable on the source antenna.",
+                "restore-switch": "Have the analyzer's receive cable on the switch's common port.",
             }[self.action]
         place = f"x = {millimetres(slot.x_mm)} mm, y = {millimetres(slot.y_mm)} mm"
         return {
@@ -68,4 +79,6 @@ def changes_between(previous: Step | None, step: Step) -> tuple[Change, ...]:
     changes += sorted(cables, key=lambda change: change.action != "terminate")
     if step.source_connected and not source_was:
         changes.append(Change("restore-source"))
+    if step.switch_ports and not (previous and previous.switch_ports):
+        changes.append(Change("restore-switch"))
     return tuple(changes)

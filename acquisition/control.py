@@ -46,10 +46,13 @@ class Control:
         """Measure these scans again, once the one under way is over."""
         self._redos.append(tuple(scans))
 
-    def _raise_if_stopped(self) -> None:
+    def _raise_if_quit(self) -> None:
         if self._quit:
             self._quit = False
             raise Quit
+
+    def _raise_if_stopped(self) -> None:
+        self._raise_if_quit()
         if self._stop:
             self._stop = self._pause = False
             raise Halt(stopped=True)

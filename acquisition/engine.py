@@ -6,13 +6,14 @@ from contextlib import suppress
 from datetime import datetime
 
 from acquisition import events, prompts, scans
+from acquisition.bearings import Bearings
 from acquisition.changes import changes_between
 from acquisition.checks.judge import judge_layout
 from acquisition.control import Control, Halt, Quit, Replan
 from acquisition.findings import Finding
 from acquisition.forecast import Forecast
 from acquisition.ledger import Ledger
-from acquisition.plan import Step, plan_steps
+from acquisition.plan import Step, plan_scans, plan_steps
 from acquisition.prompts import Answer, Choice
 from acquisition.provenance import Provenance
 from acquisition.scans.stepped import disagreement
@@ -20,6 +21,7 @@ from acquisition.station import Station
 from acquisition.verdicts import scan_findings
 from drivers.clock import RealClock
 from drivers.errors import InstrumentError, LinkError, PositionLost
+from drivers.turntable.tracker import NOT_STOPPED
 from processing.errors import DataError
 from processing.runfile import Kind, Layout, RunWriter, State
 
@@ -42,12 +44,20 @@ class Engine(Control):
         self._confirmed = False  # whether it was confirmed for the attempt to come
         self._last_scan: int | None = None
         self._failures = 0
+        self._redos_owed: list[tuple[int, ...]] = []  # found no room on the disk; tried again after the pause
         self._epoch_s = self._run_time_s() - self._clock.now()
         self._provenance.check_identities(station)
         self._prepare(self.steps[min((scan.number for scan in self.ledger.pending()), default=1) - 1])
+        self._bearings = Bearings(station, self.ledger)
 
     def subscribe(self, subscriber: events.Subscriber) -> None:
         self._subscribers.append(subscriber)
+
+    def add_layouts(self, layouts: Sequence[Layout]) -> None:
+        ledger = self.ledger
+        ledger.writer.add_layouts(layouts, plan_scans(self.config, layouts, existing=len(self.steps)))
+        self.steps = plan_steps(self.config, ledger.run.layouts, ledger.run.scans)
+        ledger.log("session", f"Added the layout {', '.join(layout.name for layout in layouts)}.")
 
     def seconds_left(self) -> float:
         return self._forecast.seconds([self.steps[scan.number - 1] for scan in self.ledger.pending()])
@@ -77,7 +87,12 @@ class Engine(Control):
         self._log_notes()
         replanned = bool(self._redos)
         while self._redos:
-            self.ledger.plan_again(self._redos.popleft())
+            numbers = self._redos.popleft()
+            try:
+                self.ledger.plan_again(numbers)
+            except DataError:
+                self._redos_owed.append(numbers)
+                raise
         return replanned
 
     def _advance(self) -> bool:
@@ -104,8 +119,10 @@ class Engine(Control):
         if not self._can_go_on(step):
             self.ledger.plan_again([step.scan.number])
         can_home = self.config.turntable.homing and self.station.table_info.can_home
-        if not self._table.zero_known and not can_home:
-            self._find_zero()
+        if not self._table.zero_known:
+            self._mount = None  # after an emergency stop, or at the mark, somebody may be at the table
+            if not can_home:
+                self._find_zero()
         self._confirm_mount(step)
         if not self._table.zero_known:  # only now, since nothing moves before the mount is confirmed
             self._emit(events.Activity("homing"))
@@ -114,6 +131,7 @@ class Engine(Control):
         if take.earlier and not self._agrees(take):
             self.ledger.plan_again([step.scan.number])
             take = self._take(step, later)
+        self._bearings.before_scanning(proven=bool(take.earlier))
         self._emit(events.ScanChanged(step.scan, take.recorder.attempt, State.STARTED))
         if step.scan.kind in (Kind.SPARAMETERS, Kind.REFLECTION):
             self._log_correction(step, take.recorder.attempt)
@@ -188,18 +206,9 @@ class Engine(Control):
         self._emit(events.MountConfirmed(step, attempt, resumed))
 
     def _find_zero(self) -> None:
-        self._ask(prompts.ZeroPrompt(self._last_known_deg()))
+        self._ask(prompts.ZeroPrompt(self._bearings.last_known_deg()))
         self._emit(events.ZeroConfirmed())
-        self._table.zero_here()
-        self.ledger.log("session", "The table's zero was confirmed at its mark.")
-
-    def _last_known_deg(self) -> float | None:
-        run = self.ledger.run
-        for scan in self.ledger.pending():
-            if run.state(scan) is State.STARTED:
-                angles = run.points(scan, run.attempts(scan), slice(0, 0)).angle_commanded_deg
-                return float(angles[-1]) if len(angles) else None
-        return None
+        self._bearings.zero_here()
 
     def _judge_scan(self, step: Step) -> None:
         self._emit(events.Activity("judging"))
@@ -210,6 +219,7 @@ class Engine(Control):
     def _judge_layout(self, layout: Layout) -> None:
         self._emit(events.Activity("judging"))
         findings = judge_layout(self.ledger.run, layout, self.config.checks)
+        self.ledger.hold_against(layout, findings)
         self.ledger.decide_layout(layout, findings, self._verdict(f"Layout {layout.name}", findings))
 
     def _verdict(self, subject: str, findings: list[Finding]) -> Sequence[int]:
@@ -224,6 +234,7 @@ class Engine(Control):
         self._mount = None
         if any(f.code.startswith("table") for f in findings) and not self.station.table_info.absolute:
             self._table.zero_known = False  # its count no longer tells where it stands
+            self._bearings.disturbed = True
         return answer.scans or named
 
     def _ask(self, prompt: prompts.Prompt) -> Answer:
@@ -238,6 +249,7 @@ class Engine(Control):
                 raise Replan
 
         while True:
+            self._raise_if_quit()
             self._emit(events.Activity("waiting"))
             answer = self._technician.ask(prompt, attend)
             if answer.choice not in prompt.choices:
@@ -258,6 +270,7 @@ class Engine(Control):
 
     def _jog(self, by_deg: float) -> None:
         self._emit(events.Activity("jogging"))
+        self._bearings.disturbed = True
         try:
             self.station.connect("turntable")
             self._table.jog(by_deg)
@@ -281,7 +294,9 @@ class Engine(Control):
                 trouble = more
 
     def _hold(self, trouble: Exception) -> None:
-        if not isinstance(trouble, Halt):
+        if self._table.under_way:
+            prompt = prompts.PausePrompt("fault", _with_runaway_warning(trouble))
+        elif not isinstance(trouble, Halt):
             prompt = prompts.PausePrompt("fault", str(trouble))
         elif trouble.stopped:
             prompt = prompts.PausePrompt("stopped", "The table was stopped.")
@@ -293,6 +308,8 @@ class Engine(Control):
         self._mount, self._failures = None, 0
         self._ask(prompt)
         self.last_pause = None
+        while self._redos_owed:
+            self.redo(self._redos_owed.pop())
 
     def _checkpoint(self) -> None:
         self._raise_if_halted()
@@ -320,3 +337,8 @@ class Engine(Control):
     def _emit(self, event: events.Event) -> None:
         for subscriber in self._subscribers:
             subscriber(event)
+
+
+def _with_runaway_warning(trouble: Exception) -> str:
+    reason = "" if isinstance(trouble, Halt) else str(trouble)
+    return reason if NOT_STOPPED in reason else f"{reason} {NOT_STOPPED}".strip()

@@ -62,13 +62,30 @@ class Ledger:
 
     def decide_scan(self, scan: Scan, findings: Sequence[Finding], redo: Sequence[int]) -> None:
         attempt, again = self.run.attempts(scan), scan.number in redo
+        # A redo of other scans does not answer a finding that names this one, or none of them.
+        standing = [
+            f for f in findings if not again and (scan.number in f.scans or not set(f.scans) & set(redo))
+        ]
         self._log_verdict(
-            "verdict", f"Scan {scan.number} ({scan.label})", findings, redo, scan=scan.number, attempt=attempt
+            "verdict",
+            f"Scan {scan.number} ({scan.label})",
+            standing or findings,
+            () if standing else redo,
+            scan=scan.number,
+            attempt=attempt,
         )
         self.plan_again(redo, reject=findings)
         if not again:
-            self.set_state(scan, attempt, State.ACCEPTED, () if redo else findings)
+            self.set_state(scan, attempt, State.ACCEPTED, standing)
         self.writer.sync()
+
+    def hold_against(self, layout: Layout, findings: Sequence[Finding]) -> None:
+        """Its scans are accepted already, so results must tell of findings that are left undecided."""
+        if findings:
+            message, attempts = f"Layout {layout.name} needs a look.", self._attempts(layout)
+            self.log(
+                "layout_doubt", message, layout=layout.name, attempts=attempts, findings=_plain(findings)
+            )
 
     def decide_layout(self, layout: Layout, findings: Sequence[Finding], redo: Sequence[int]) -> None:
         attempts = self._attempts(layout)
@@ -89,8 +106,11 @@ class Ledger:
     ) -> None:
         decision = "redo" if redo else "accept" if findings else "pass"
         outcome = {"redo": "is measured again", "accept": "is accepted with a warning", "pass": "passed"}
-        found = [
-            {"code": f.code, "severity": f.severity, "message": f.message, "scans": f.scans} for f in findings
-        ]
         message = " ".join([f"{subject} {outcome[decision]}.", *(finding.message for finding in findings)])
-        self.log(kind, message, **data, findings=found, decision=decision)
+        self.log(kind, message, **data, findings=_plain(findings), decision=decision)
+
+
+def _plain(findings: Sequence[Finding]) -> list[dict[str, Any]]:
+    return [
+        {"code": f.code, "severity": f.severity, "message": f.message, "scans": f.scans} for f in findings
+    ]

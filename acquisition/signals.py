@@ -1,9 +1,10 @@
 """Ctrl-C, a kill and a closed terminal must all end with the table stopped."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 # SIGHUP is a closed terminal, and SIGBREAK is Ctrl-Break on Windows.
@@ -25,14 +26,31 @@ def on_ending_signals(leave: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def interruptible() -> AbstractContextManager[None]:
-    """The first signal unwinds the work; later ones cannot cut short the stopping of the table."""
-    unwinding = False
+@contextmanager
+def interruptible(leave: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """The first signal unwinds the work; later ones cannot cut short the stopping of the table.
+
+    Each also calls `leave`, since an exception that is raised inside a finalizer or HDF5 gets lost.
+    """
+    unwinding, report = False, sys.unraisablehook
 
     def unwind() -> None:
         nonlocal unwinding
+        leave()
         if not unwinding:
             unwinding = True
             raise KeyboardInterrupt
 
-    return on_ending_signals(unwind)
+    def on_lost_exception(lost: Any) -> None:
+        nonlocal unwinding
+        if lost.exc_type is KeyboardInterrupt:
+            unwinding = False
+        else:
+            report(lost)
+
+    sys.unraisablehook = on_lost_exception
+    try:
+        with on_ending_signals(unwind):
+            yield
+    finally:
+        sys.unraisablehook = report

@@ -1,5 +1,6 @@
 """The `couplab` command. Each module here holds one command, and imports what it needs when it runs."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -41,6 +42,10 @@ def _build() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # If a standard stream is closed the run file would take its number, and a library's messages with it.
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a code page that may lack λ and ′.
         if hasattr(stream, "reconfigure"):

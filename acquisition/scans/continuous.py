@@ -1,6 +1,7 @@
 """Read while the table turns; angles come from time-stamped positions."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from acquisition import events, timing
 from acquisition.scans.take import Take
 from acquisition.scans.track import angles_at
 from acquisition.station import Sample
+from drivers.errors import InstrumentError
 
 _LONGEST_SLEEP_S = 0.05  # so that a stop is seen at once
 
@@ -81,6 +83,11 @@ def turn(take: Take) -> None:
             follower.wait_for(math.inf, lead_s=0)
         follower.poll()
         take.table.wait()
+    except BaseException as error:
+        if not isinstance(error, InstrumentError):  # somebody wants it stopped, and the sums below can wait
+            with suppress(InstrumentError):
+                take.table.stop()
+        raise
     finally:
         take.recorder.add_seconds(take.clock.now() - started_s)
         if times:

@@ -10,6 +10,8 @@ from acquisition.plan import Step
 from acquisition.station import Sample, Station
 from processing.runfile import Recorder, Run
 
+_TIMED_READINGS = 5  # a continuous scan takes its speed from how long a reading really lasts
+
 
 class ScanFailed(Exception):
     """This attempt is of no use, but another may succeed."""
@@ -59,15 +61,17 @@ class Take:
     def references(self) -> None:
         self.park()
         block, cycles, windows = self.recorder.last_block + 1, [], []
-        for _ in range(self.config.scan.reference_readings):
+        wanted = self.config.scan.reference_readings
+        to_time = self.step.scan.mode == "continuous" and not self.cycle_s
+        for count in range(max(wanted, _TIMED_READINGS * to_time)):
             self.checkpoint()
             started_s = self.clock.now()
             sample = self.station.read(self.step)
             cycles.append(self.clock.now() - started_s)
             windows.append(sample.window_s)
-            self.recorder.reference(
-                block, self.epoch_s + math.fsum(sample.time_s) / len(sample.time_s), sample.values
-            )
+            if count < wanted:
+                time_s = self.epoch_s + math.fsum(sample.time_s) / len(sample.time_s)
+                self.recorder.reference(block, time_s, sample.values)
         if cycles:
             self.cycle_s, self.window_s = float(np.median(cycles)), float(np.median(windows))
 

@@ -101,8 +101,13 @@ def _scan(run: Run, scan: Scan) -> dict[str, Any]:
         "damage": [text for attempt in attempts if (text := run.damage(scan, attempt))],
     }
     try:
+        in_use = run.accepted_attempt(scan)
+        if entry["damage"] and in_use:  # a redo mends the scan, though its damaged attempt stays
+            entry["damage"] = [
+                text for attempt in attempts[in_use - 1 :] if (text := run.damage(scan, attempt))
+            ]
         return entry | {
-            "attempt_in_use": run.accepted_attempt(scan),
+            "attempt_in_use": in_use,
             "state": State(run.state(scan)).name.lower(),
             "points_done": int(run.done(scan, last).sum()),
             "scan_seconds": sum(run.scan_seconds(scan, attempt) for attempt in attempts),

@@ -10,7 +10,7 @@ from acquisition.engine import Engine
 from acquisition.timing import format_duration
 
 _REFRESH_S = 0.1
-_TOLD = ("verdict", "layout_verdict", "retry", "warning", "session", "redo", "note")
+_TOLD = ("verdict", "layout_verdict", "retry", "warning", "session", "zero", "redo", "note")
 
 
 class TerminalProgress:

@@ -1,5 +1,7 @@
 """Attending a campaign from a terminal until it ends, one way or another."""
 
+from contextlib import suppress
+
 from rich.console import Console
 
 from acquisition.engine import Engine
@@ -8,6 +10,7 @@ from acquisition.signals import interruptible
 from acquisition.simulated import SimulatedTechnician
 from acquisition.terminal.progress import TerminalProgress
 from acquisition.terminal.technician import TerminalTechnician
+from drivers.turntable.tracker import NOT_STOPPED
 
 
 def plain_console() -> Console:
@@ -27,18 +30,34 @@ def attend(engine: Engine, unattended: bool, quiet_passes: bool = False) -> None
     progress, person = TerminalProgress(engine, console, quiet_passes), TerminalTechnician(engine, console)
     engine.subscribe(progress)
     go_on = f"Every reading is stored. To go on: couplab resume {_quoted(engine)}"
+    interrupted = False
+
+    def leave() -> None:
+        nonlocal interrupted
+        interrupted = True
+        engine.quit()
+
     try:
-        with interruptible():
+        with interruptible(leave):
             if engine.run(SimulatedTechnician() if unattended else person):
                 return
     except KeyboardInterrupt:
-        progress.close()
-        console.print(f"\nInterrupted. {go_on}")
-        raise SystemExit(130) from None
+        interrupted = True
+    except Exception:
+        if not interrupted:  # else it is the interruption, as a library has passed it on
+            raise
     finally:
-        progress.close()
-    if engine.last_pause and engine.last_pause.cause == "fault":
-        raise UsageError(f"{engine.last_pause.reason}\n{go_on}")
+        with suppress(OSError):
+            progress.close()
+    fault = engine.last_pause.reason if engine.last_pause and engine.last_pause.cause == "fault" else ""
+    if engine.station.table.under_way and (interrupted or NOT_STOPPED not in fault):
+        console.print(f"\n{NOT_STOPPED} Use its emergency stop.", style="bold red")
+    if interrupted:
+        with suppress(OSError):  # the terminal may be gone
+            console.print(f"\nInterrupted. {go_on}")
+        raise SystemExit(130)
+    if fault:
+        raise UsageError(f"{fault}\n{go_on}")
     if person.input_closed:
         hint = " With a simulated range, --yes needs no answers." if engine.config.simulation else ""
         raise UsageError(f"Standard input is closed, so nobody can confirm the mount.{hint}\n{go_on}")

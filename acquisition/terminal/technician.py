@@ -73,7 +73,7 @@ class TerminalTechnician:
             say(f"Paused. {prompt.reason}", style="bold yellow")
 
     def _understand(self, prompt: prompts.Prompt, line: str) -> Answer:
-        word, _, rest = line.strip().partition(" ")
+        word, rest, *_ = *line.strip().split(maxsplit=1), "", ""  # at a full-width space too
         word, typed = (unicodedata.normalize("NFKC", text).lower() for text in (word, rest))
         choice = Choice.CONFIRM if word in ("", "y", "yes") else _KEYS.get(word[0])
         if (

@@ -13,6 +13,7 @@ from drivers.turntable.config import TurntableConfig
 from drivers.turntable.motion import Move
 
 _READOUT_DEG = 0.006  # a position printed with two decimals is rounded by almost this much
+NOT_STOPPED = "The table could not be stopped and may still be turning."
 
 
 @runtime_checkable
@@ -45,6 +46,11 @@ class Tracker:
         self._rest_deg = 0.0  # where it should stand: the last target, so that no rounding builds up
         self._forward_deg = 0.0  # travel in the positive direction since the last reversal
         self._move: Move | None = None
+
+    @property
+    def under_way(self) -> bool:
+        """Whether it was set going, and has not been seen at rest since."""
+        return self._move is not None or self._homing
 
     def open(self) -> TurntableInfo:
         """Connect, or connect again, and halt the table if it is turning."""
@@ -203,11 +209,10 @@ class Tracker:
         except InstrumentError as error:
             if isinstance(error, PositionLost):
                 self._lose()
-            if cause is not None and (self._move or self._homing):
-                warning = "The table could not be stopped and may still be turning."
+            if cause is not None and self.under_way:
                 if isinstance(cause, InstrumentError):
-                    cause.args = (f"{cause} {warning}",)
-                cause.add_note(f"{warning} {error}")
+                    cause.args = (f"{cause} {NOT_STOPPED}",)
+                cause.add_note(f"{NOT_STOPPED} {error}")
 
     def _lose(self) -> None:
         self.zero_known, self._forward_deg, self._wrap_deg = False, 0.0, 0.0

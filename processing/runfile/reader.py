@@ -16,6 +16,7 @@ from processing.errors import DataError
 from processing.runfile import schema
 from processing.runfile.arrays import Stored
 from processing.runfile.model import Event, Header, Kind, Layout, Points, References, Scan, State
+from processing.runfile.standing import standing_warnings
 
 _ALL = slice(None)
 _HDF5_ERRORS = (
@@ -200,24 +201,7 @@ class Run:
                     in_use[scan.number] = self.accepted_attempt(scan)
                 except DataError:  # `damage` tells of it
                     continue
-        texts = []
-        for event in self.events("warning", "verdict", "layout_verdict"):
-            data = event.data
-            if event.kind == "warning":
-                if layout is None or data.get("layout") in (layout, None):
-                    texts.append(event.message)
-                continue
-            if data["decision"] == "redo":
-                continue
-            if event.kind == "verdict":
-                judged = {data["scan"]: data["attempt"]}
-                subject = f"Scan {data['scan']} ({self.scan(data['scan']).label})"
-            else:
-                judged = {int(number): attempt for number, attempt in data["attempts"].items()}
-                subject = f"Layout {data['layout']}"
-            if all(in_use.get(number) == attempt for number, attempt in judged.items()):
-                texts += [f"{subject} was accepted with a warning: {f['message']}" for f in data["findings"]]
-        return list(dict.fromkeys(texts))
+        return standing_warnings(self.events(), self.scans, in_use, layout)
 
     def log_bytes(self) -> bytes:
         with self._reading("its log"):

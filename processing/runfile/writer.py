@@ -34,6 +34,7 @@ class RunWriter:
         self.path = Path(path).resolve()
         self._syncing = threading.Lock()
         self._dirty = False
+        self._log_line_ended = True
         self._sync_error: OSError | None = None
         self._closing = threading.Event()
         with ExitStack() as stack:
@@ -107,12 +108,24 @@ class RunWriter:
         self._dirty = True
 
     def sync(self) -> None:
+        self._check_in_place()
         with self._syncing:
             self._dirty = False
             try:
                 os.fsync(self._stream.fileno())
             except OSError as error:
                 raise self._cannot_write(error) from error
+
+    def _check_in_place(self) -> None:
+        """An open file can be deleted or replaced, and would go on taking readings that nobody will find."""
+        with suppress(OSError):
+            # Windows lets nobody do that.
+            if os.name == "nt" or os.path.samestat(os.fstat(self._stream.fileno()), self.path.stat()):
+                return
+        raise DataError(
+            f"{self.path} was moved, replaced or deleted while it was being written. "
+            "Move it back and go on, or quit and resume it where it is now."
+        )
 
     def _size_of(self, scans: Sequence[Scan]) -> int:
         return schema.estimate_bytes(scans, len(self.run.header.frequency_hz))
@@ -140,6 +153,7 @@ class RunWriter:
             self.run.close()
 
     def _rebuild(self, extra_bytes: int, change: Callable[[h5py.File], None]) -> None:
+        self._check_in_place()
         self._detach()  # Windows cannot replace an open file
         try:
             structure.rebuild(self.path, extra_bytes, change)

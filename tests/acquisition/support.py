@@ -112,6 +112,19 @@ def leave_at(config, path, scan, index):
         assert not engine.run(Script())
 
 
+def quit_before(scan):
+    def answer(prompt):
+        if isinstance(prompt, prompts.MountPrompt) and prompt.step.scan.number == scan:
+            return Answer(Choice.QUIT)
+
+    return answer
+
+
+def leave_before(config, path, scan):
+    with start_campaign(config, path) as engine:
+        assert not engine.run(Script(quit_before(scan)))
+
+
 def finish(path, **options):
     technician = Script()
     with resume_campaign(path, **options) as engine:

@@ -192,6 +192,7 @@ def test_a_full_disk_at_a_redo_pauses_and_loses_nothing(path, monkeypatch):
     with start_campaign(small(), path) as engine:
         assert engine.run(Script(answer))
     assert len(pauses) == 1 and "No space left" in pauses[0]
+    assert states(path, 1) == [State.ACCEPTED, State.ACCEPTED]  # the redo is not forgotten
     assert [file.name for file in path.parent.iterdir()] == ["run.h5"]
     assert worst_error(path, small()) < 1e-6
 

@@ -170,6 +170,7 @@ export function changeText({ action, slot, text }) {
       clear: "ここに挙げた素子以外は、取付台からすべて外す。",
       "free-source": "送信アンテナから送信ケーブルを外す。",
       "restore-source": "送信ケーブルを送信アンテナに接続しておく。",
+      "restore-switch": "アナライザの受信ケーブルをスイッチの共通ポートに接続しておく。",
     }[action];
   }
   const element = `素子 ${slot.element} `;
