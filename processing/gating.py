@@ -51,7 +51,9 @@ def make_gate(frequency_hz: Real, gate_ns: GateNs, sweeps: Complex) -> Gate:
         axis=1
     )
     peak_ns = float(profile.argmax() / len(profile) * alias_ns)
-    start, stop = gate_ns if isinstance(gate_ns, tuple) else (peak_ns - gate_ns / 2, peak_ns + gate_ns / 2)
+    start, stop = (
+        gate_ns if isinstance(gate_ns, tuple | list) else (peak_ns - gate_ns / 2, peak_ns + gate_ns / 2)
+    )
     if not _NARROWEST / span_ghz <= stop - start < alias_ns:
         raise DataError(
             f"A gate {stop - start:.4g} ns wide does not suit this sweep. Its span resolves "

@@ -49,7 +49,12 @@ def estimate(
     if not uncertainty and method != "refined":
         return Estimate(coupling, condition)
 
-    refined = refine(measurement)
+    try:
+        refined = refine(measurement)
+    except DataError as error:
+        if method == "refined":
+            raise DataError(f"{error} Use --method paper.") from None
+        return Estimate(coupling, condition, warnings=[str(error)])
     warnings = _limits(measurement, refined, method)
     variances = refined.variances(refined.coupling, {})
     if reciprocal:

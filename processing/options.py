@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from processing.errors import DataError
 from processing.gating import GateNs
 
@@ -32,6 +34,8 @@ class Options:
             raise DataError("A port delay applies only to S-parameters. Add --method sparameters.")
         if self.gate_ns is not None and self.method == "sparameters":
             raise DataError("A time gate applies only to patterns. Leave it out, or choose another method.")
+        if any(np.size(np.array(chosen, object)) == 0 for chosen in (self.layouts, self.frequencies_hz)):
+            raise DataError("An empty list of layouts or frequencies leaves nothing. Give None for all.")
         if not math.isfinite(self.port_delay_ps):
             raise DataError("The port delay must be a number of picoseconds.")
         for name, value, most, unit in (

@@ -17,7 +17,6 @@ from processing.propagation import Linear, added, effects, linearise, shrunk_inv
 from processing.refined import Refined, off_nominal
 from processing.residual import Residual
 
-MOST_ELEMENTS = 64
 _ROUNDS = 8
 _SETTLED = 1e-3  # of the diagonal
 # Even thin wires are asymmetric by this much of the diagonal, and have this much misfit.
@@ -61,8 +60,8 @@ class _Joint:
 
 
 def hold_reciprocal(measurement: Measurement, refined: Refined) -> Reciprocal:
-    if not 2 <= measurement.elements <= MOST_ELEMENTS:
-        raise DataError(f"Reciprocity can be assumed for 2 to {MOST_ELEMENTS} elements. Leave it out.")
+    if measurement.elements < 2:
+        raise DataError("One element has no reciprocity to assume. Leave out --assume-reciprocal.")
     angle_deg, linear = measurement.grid.angle_deg, linearise(refined.cleaned)
     for rounds_left in reversed(range(_ROUNDS)):
         disturbances = refined.disturbances + _unstated(measurement, linear, refined.disturbances)

@@ -9,6 +9,7 @@ from processing.advice import scale_of
 from processing.cleaning import Cleaned, clean
 from processing.coupling import Complex, Real, rms, squared
 from processing.disturbances import Disturbance
+from processing.errors import DataError
 from processing.geometry import steering, wavenumber_rad_m
 from processing.measurement import Measurement
 from processing.propagation import added, by_cause, effects, linearise, outside, shared, variances_by_cause
@@ -16,6 +17,7 @@ from processing.regression import Regression
 from processing.residual import Residual
 from processing.unseen_drift import unseen_drift
 
+MOST_ELEMENTS = 64  # the effects of all disturbances grow as N³
 _ROUNDS = 8
 _LINEAR_ENOUGH = 0.005  # of the diagonal
 _ECHO_BEARINGS_DEG = (-135, -90, -45, 45, 90, 135)
@@ -40,6 +42,8 @@ class Refined:
 
 
 def refine(measurement: Measurement) -> Refined:
+    if measurement.elements > MOST_ELEMENTS:
+        raise DataError(f"Refining and uncertainties are limited to {MOST_ELEMENTS} elements.")
     cleaned = clean(measurement)
     first = linear = linearise(cleaned)
     known = kinds.placement(measurement, measurement.placement_mm or 0.0) + kinds.drift_left(

@@ -54,7 +54,7 @@ def _one(result: Result, width: int, full: bool) -> list[str]:
         budget = ", ".join(f"{cause} {size:.2g}" for cause, size in result.budget.items())
         lines += _wrapped(f"Budget (rms): {budget}. {result.advice}", width)
     else:
-        lines.append("  The uncertainty was not evaluated at this frequency: see --uncertainty-at.")
+        lines.append("  The uncertainty was not evaluated. In a sweep, --uncertainty-at says where it is.")
     return lines
 
 

@@ -148,6 +148,15 @@ def test_hopeless_data_gives_finite_numbers_and_says_why(angles, noise_db):
         assert any(word in " ".join(found.warnings) for word in ("cannot be seen", "too few", "Noise hides"))
 
 
+def test_a_very_large_array_gets_equation_10_alone():
+    array = dipoles(0.6, 65)
+    found = estimate(measurement(array), "paper")
+    np.testing.assert_allclose(found.coupling, array.coupling, atol=1e-10)
+    assert found.variances is None and "limited to 64" in found.warnings[0]
+    with pytest.raises(DataError, match="Use --method paper"):
+        estimate(measurement(array), "refined")
+
+
 def test_misfit_is_reported_and_is_not_noise():
     array = with_second_mode(dipoles(0.5))
     residual = array.embedded - array.coupling @ array.isolated
@@ -236,7 +245,7 @@ def test_a_simulated_campaign_is_refined_within_its_uncertainty(tmp_path):
 def test_the_fourier_method_agrees_where_it_holds(spacing_wl):
     array = dipoles(spacing_wl, element=arrays.patch)
     np.testing.assert_allclose(estimate(measurement(array), "fourier").coupling, array.coupling, atol=5e-4)
-    trials(array, {"noise_db": 35, "drift_deg": 1}, ["fourier"], count=2)
+    trials(array, {"noise_db": 35, "drift_deg": 1}, ["fourier"])
 
 
 @pytest.mark.parametrize(
