@@ -56,6 +56,7 @@ class Station:
 
     def prepare(self, step: Step) -> None:
         """Set the analyzer for a step."""
+        self._switch_port = None  # selected anew, since a switch that has restarted does not say so
         if step.parameters == self._parameters:
             return
         rf = self.config.rf

@@ -173,3 +173,11 @@ def test_a_note_may_follow_a_full_width_space(path, monkeypatch):
     with resume_campaign(path) as engine:
         engine.run(TerminalTechnician(engine, plain_console()))
         assert [event.message for event in engine.ledger.run.events("note")] == ["素子 2 が傾いている"]
+
+
+def test_a_redo_selects_the_port_again_after_the_switch_has_restarted(path):
+    config, technician = small(scan={"embedded": "switch"}, switch={}), Script()
+    with start_campaign(config, path) as engine:
+        at_point(engine, 3, 10, engine.station.bench.emulators["switch"].reboot)
+        assert engine.run(technician)
+    assert len(technician.of(prompts.VerdictPrompt)) == 1 and worst_error(path, config) < 1e-6
