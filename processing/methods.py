@@ -99,6 +99,8 @@ def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str
             f"{refined.misfit.argmax() + 1}). The elements may {cause}, or the mount changed between scans. "
             "C is the best fit, and the uncertainty is that of the fit."
         )
+        if cleaned.drift.sizes[RAMP, PHASE] and not referenced:
+            texts[-1] += " Without reference readings, misfit can hide a drift that is not linear."
     if cleaned.dimensions <= measurement.elements and not referenced:
         texts.append(
             "With no more angles than elements the noise cannot be seen, so the uncertainty leaves it out."
