@@ -1,8 +1,10 @@
 """What each way of scanning saves in bench time, and costs in accuracy, on the paper's campaign.
 
 python -m benchmarks.chamber_time
+python -m benchmarks.chamber_time --real-clock    # one layout in real time: 55 minutes, mostly idle
 """
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -20,6 +22,7 @@ from acquisition.templates import template
 from processing import open_run, process
 
 SEEDS = range(3)
+SPEED_DEG_S = 6
 LATENCY_ONLY = {"errors": False, "latency_s": 0.004, "jitter_s": 0.002}
 Tables = dict[str, dict[str, Any]]
 
@@ -75,12 +78,11 @@ def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 
 
-def compare_modes(title: str, changes: Tables, speed_deg_s: float, spacings: list[float]) -> None:
-    stepped, continuous = (
-        campaign(changes | {"scan": changes.get("scan", {}) | {"mode": mode}})
-        for mode in ("stepped", "continuous")
-    )
-    turn, share = max(continuous.scan_s) / (360 / speed_deg_s), sum(continuous.scan_s) / sum(stepped.scan_s)
+def compare_modes(title: str, changes: Tables, spacings: list[float]) -> None:
+    with ProcessPoolExecutor(2) as pool:
+        modes = [changes | {"scan": {"mode": mode}} for mode in ("stepped", "continuous")]
+        stepped, continuous = pool.map(campaign, modes)
+    turn, share = max(continuous.scan_s) / (360 / SPEED_DEG_S), sum(continuous.scan_s) / sum(stepped.scan_s)
     difference = dict(zip(spacings, rms(continuous.coupling - stepped.coupling), strict=True))
     close = all(d <= 0.003 for wl, d in difference.items() if wl >= 0.25)
     print(f"{title}\n  longest scan over 360°/speed: {turn:.3f} (at most 1.1: {verdict(turn <= 1.1)})")
@@ -90,17 +92,11 @@ def compare_modes(title: str, changes: Tables, speed_deg_s: float, spacings: lis
 
 
 def main() -> None:
+    if sys.argv[1:] == ["--real-clock"]:
+        wire = {"array": {"spacings_wl": [0.25]}, "simulation": LATENCY_ONLY | {"transport": "wire"}}
+        return compare_modes("Real clock, socket and pty, latency and jitter only", wire, [0.25])
     spacings = list(load_config(template("simulated")).array.spacings_wl)
-    compare_modes("Virtual clock, latency and jitter only", {"simulation": LATENCY_ONLY}, 6, spacings)
-    # The reference bench made ten times faster, so that this takes minutes; the link is no faster.
-    faster = {"speed_deg_s": 60, "acceleration_deg_s2": 3000, "settle_s": 0.02}
-    real: Tables = {
-        "array": {"elements": 2, "spacings_wl": [0.25]},
-        "rf": {"if_bandwidth": 10e3},
-        "turntable": faster,
-        "simulation": {"errors": False, "transport": "wire", "latency_s": 0.0004, "jitter_s": 0.0002},
-    }
-    compare_modes("Real clock, socket and pty", real, 60, [0.25])
+    compare_modes("Virtual clock, latency and jitter only", {"simulation": LATENCY_ONLY}, spacings)
 
     print(f"\nDefault errors, rms over {len(SEEDS)} seeds, equation 10 against the model")
     print("| mode | embedded | isolated | turns | visits | scanning | with rewinds | ", end="")
