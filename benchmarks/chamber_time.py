@@ -91,6 +91,20 @@ def compare_modes(title: str, changes: Tables, spacings: list[float]) -> None:
     print(f"  at most 0.003 from 0.25 λ: {verdict(close)}")
 
 
+def cost_of_the_centre() -> None:
+    print("\nOne error at a time, rms against the model, by spacing")
+    for name, errors in (
+        ("none", {}),
+        ("wall", {"wall_db": -50}),
+        ("wall, 20 dB stronger", {"wall_db": -30}),
+    ):
+        for isolated in ("slot", "centre"):
+            run = campaign(
+                {"scan": {"isolated": isolated, "step_deg": 2}, "simulation": {"errors": False} | errors}
+            )
+            print(f"| {name} | {isolated} | " + " | ".join(f"{e:.4f}" for e in run.error) + " |", flush=True)
+
+
 def main() -> None:
     if sys.argv[1:] == ["--real-clock"]:
         wire = {"array": {"spacings_wl": [0.25]}, "simulation": LATENCY_ONLY | {"transport": "wire"}}
@@ -98,6 +112,7 @@ def main() -> None:
     spacings = list(load_config(template("simulated")).array.spacings_wl)
     compare_modes("Virtual clock, latency and jitter only", {"simulation": LATENCY_ONLY}, spacings)
 
+    cost_of_the_centre()
     print(f"\nDefault errors, rms over {len(SEEDS)} seeds, equation 10 against the model")
     print("| mode | embedded | isolated | turns | visits | scanning | with rewinds | ", end="")
     print(" | ".join(f"{wl} λ" for wl in spacings) + " |")

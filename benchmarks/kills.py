@@ -80,7 +80,7 @@ def _live(path: Path, told: Told, rng: random.Random | None) -> tuple[str, bool]
     methods = multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if "forkserver" in methods else "spawn")
     context.set_forkserver_preload(
-        [__spec__.name if __spec__ else __name__, "scipy.special", "scipy.optimize"]
+        ["acquisition.campaign", "processing.pipeline", "scipy.special", "scipy.optimize"]
     )
     ours, theirs = context.Pipe(duplex=False)
     child = context.Process(target=_child, args=(path, theirs))
