@@ -38,7 +38,7 @@ def command(
     ] = "isolated",
     trials: Annotated[int, typer.Option(metavar="N", help="Channels to draw.")] = 20_000,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the draws.")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every digit.")] = False,
+    as_json: flags.AsJson = False,
     method: flags.Method = "paper",
     assume_reciprocal: flags.AssumeReciprocal = False,
     layout: flags.Layouts = None,

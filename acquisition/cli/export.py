@@ -10,7 +10,7 @@ from acquisition.errors import UsageError
 
 
 def command(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN.h5...", help="Runs, finished or not.")],
+    runs: flags.Runs,
     out: Annotated[
         Path,
         typer.Option(
@@ -29,10 +29,7 @@ def command(
     method: flags.Method = "paper",
     assume_reciprocal: flags.AssumeReciprocal = False,
     layout: flags.Layouts = None,
-    frequency: Annotated[
-        list[str] | None,
-        typer.Option(metavar="F", help="Only the frequency nearest to, say, 5.06GHz. May be repeated."),
-    ] = None,
+    frequency: flags.Frequencies = None,
     attempt: flags.Attempts = None,
     placement_mm: flags.PlacementMm = None,
     reconnection_deg: flags.ReconnectionDeg = None,

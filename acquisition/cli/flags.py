@@ -1,17 +1,21 @@
-"""The flags of `couplab process` that report, export and capacity take too."""
+"""The flags that process, report, export and capacity share."""
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from acquisition.cli.process import _attempt, _frequency_hz, _gate_ns
 from acquisition.errors import UsageError
 
 if TYPE_CHECKING:
     from processing.options import Options
 
+_UNITS = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+
+Runs = Annotated[list[Path], typer.Argument(metavar="RUN.h5...", help="Runs, finished or not.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, with every digit.")]
 Method = Annotated[
     str, typer.Option(metavar="NAME", help="paper (equation 10), refined, sparameters or fourier.")
 ]
@@ -21,6 +25,10 @@ AssumeReciprocal = Annotated[
 ]
 Layouts = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="Only this layout or spacing. May be repeated.")
+]
+Frequencies = Annotated[
+    list[str] | None,
+    typer.Option(metavar="F", help="Only the frequency nearest to, say, 5.06GHz. May be repeated."),
 ]
 Attempts = Annotated[
     list[str] | None,
@@ -54,6 +62,7 @@ def processing_options(
     assume_reciprocal: bool,
     layout: list[str] | None,
     frequency: list[str] | None,
+    uncertainty_at: list[str] | None = None,
     attempt: list[str] | None = None,
     placement_mm: float | None = None,
     reconnection_deg: float | None = None,
@@ -69,6 +78,7 @@ def processing_options(
         assume_reciprocal=assume_reciprocal,
         layouts=layout or None,
         frequencies_hz=[_frequency_hz(text) for text in frequency] if frequency else None,
+        uncertainty_at_hz=[_frequency_hz(text) for text in uncertainty_at] if uncertainty_at else None,
         attempts=dict(_attempt(text) for text in attempt or []),
         placement_mm=placement_mm,
         reconnection_deg=reconnection_deg,
@@ -81,3 +91,29 @@ def notify(text: str) -> None:
     from processing.table import printable
 
     print(f"Warning: {printable(text)}", file=sys.stderr)
+
+
+def _frequency_hz(text: str) -> float:
+    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([kmg]?hz)?", text.strip().lower())
+    if not match:
+        raise UsageError(f"{text!r} is not a frequency. Write it as 5.06GHz, or as a number of Hz.")
+    return float(match[1]) * _UNITS[match[2] or ""]
+
+
+def _attempt(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})=(\d{1,9})", text.strip())
+    if not match:
+        raise UsageError(
+            f"--attempt takes SCAN=N, such as 12=1, not {text!r}. `couplab info` lists the scans."
+        )
+    return int(match[1]), int(match[2])
+
+
+def _gate_ns(text: str) -> float | tuple[float, float]:
+    start, colon, stop = text.partition(":")
+    try:
+        return (float(start), float(stop)) if colon else float(start)
+    except ValueError:
+        raise UsageError(
+            f"--gate-ns takes a width such as 10, or START:STOP such as 20:35, not {text!r}."
+        ) from None
