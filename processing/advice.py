@@ -16,7 +16,7 @@ _REMEDIES = {
     "reconnection": "use a torque wrench, and keep the cable's bends the same",
     "paths": "measure the paths with more averaging and a torque wrench",
     "room": "measure F in the slots, or gate out the reflections",
-    "method": "use a method that fits the measured patterns",
+    "method": "use a method that fits the patterns, and read them all at the same angles",
     "asymmetry": "do not assume reciprocity for these elements",
 }
 

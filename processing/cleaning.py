@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing import drift as drifting
-from processing import harmonics
+from processing import harmonics, seams
 from processing.coupling import Complex, Real, least_squares, squared
 from processing.drift import Course, Drift
 from processing.geometry import wavenumber_rad_m
@@ -30,7 +30,17 @@ class Cleaned:
 
 
 def clean(measurement: Measurement) -> Cleaned:
-    courses = [drifting.course(trace) for trace in measurement.traces]
+    traces = measurement.traces
+    starts = [0 if trace.timed else seams.apparent_start(trace) for trace in traces]
+    cleaned = _clean(measurement, starts)
+    if cleaned.order is None or any(trace.timed for trace in traces):
+        return cleaned
+    shown = seams.shown_starts(traces, _bases([trace.angle_deg for trace in traces], cleaned.order))
+    return cleaned if shown == starts else _clean(measurement, shown)
+
+
+def _clean(measurement: Measurement, starts: list[int]) -> Cleaned:
+    courses = [drifting.course(*each) for each in zip(measurement.traces, starts, strict=True)]
     return _by_harmonics(measurement, courses) or _without_harmonics(measurement, courses)
 
 
@@ -124,7 +134,9 @@ def _share_of_noise(rows: Complex, dropped: Complex, dimensions: int) -> float:
     coupling = least_squares(rows[:count], rows[count:])[0]
     energy = squared(dropped).sum(axis=1)
     if_noise = energy[count:].sum() + squared(coupling).sum(axis=0) @ energy[:count]
-    share = squared(dropped[count:] - coupling @ dropped[:count]).sum() / max(if_noise, 1e-300)
+    # Patterns on different angles lose different parts, but noise cannot exceed the whole residual.
+    unexplained = min(squared(each[count:] - coupling @ each[:count]).sum() for each in (dropped, rows))
+    share = unexplained / max(if_noise, 1e-300)
     return max(float(share), 1e-12) if share < 1 - 4 / np.sqrt(max(20, count * dimensions)) else 1.0
 
 

@@ -53,12 +53,13 @@ class Drift:
     log_likelihood: Real  # [ramp or bow, level or phase, size]
 
 
-def course(trace: Trace) -> Course:
+def course(trace: Trace, start: int = 0) -> Course:
+    """Without times, the table is taken to have turned steadily from the reading at place `start`."""
     count = len(trace.values)
-    if not (np.isfinite(trace.time_s).all() and np.ptp(trace.time_s) > 0):
-        # Without times, the table is taken to have turned steadily.
-        turned = np.cumsum(np.abs(wrapped(np.diff(trace.angle_deg, prepend=trace.angle_deg[0]))) + 1e-12)
-        shapes = _ramp_and_bow(turned / turned[-1])
+    if not trace.timed:
+        angle_deg = np.roll(trace.angle_deg, -start)
+        turned = np.cumsum(np.abs(wrapped(np.diff(angle_deg, prepend=angle_deg[0]))) + 1e-12)
+        shapes = _ramp_and_bow(np.roll(turned / turned[-1], start))
         return Course(shapes[:, RAMP], shapes, shapes[:0], np.nan, np.nan, None)
     times_s = np.concatenate([trace.time_s, trace.reference_time_s])
     first_s, last_s = trace.time_s.min(), trace.time_s.max()

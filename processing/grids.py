@@ -9,15 +9,21 @@ from numpy.typing import NDArray
 
 from processing.coupling import Real
 
+OPEN_GAP_DEG = 45.0  # no circle with a wider gap counts as closed
+
 _SAME_DEG = 1e-6
 _ENOUGH_SHARED = 0.8  # of the coarsest grid; with that many shared angles nothing is interpolated
 _NEIGHBOURS = 12
 # Bands as fractions of the sampling limit, with their weights. Patterns are mostly far slower than
 # the limit, so the narrow bands come first: the error is 1e-7 there and 1e-3 at the widest.
 _BANDS = ((0.05, 1.0), (0.2, 1e-2), (0.55, 1e-4))
-_NUGGET = 1e-13
-_MAX_ERROR = 1e-3  # of a pattern that fills the middle band
+_MAX_ERROR = 1e-3
+# The nugget, and the band that a pattern may fill. Exact weights magnify the noise of readings that lie
+# close together, so irregular angles need the damped ones.
+_EXACT, _DAMPED = (1e-13, _BANDS[1][0]), (1e-5, _BANDS[0][0])
 _MAX_NOISE_GAIN = 4.0
+
+_Weights = tuple[NDArray[np.intp], Real, NDArray[np.bool_]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +63,12 @@ def common_grid(angles_deg: Sequence[Real]) -> Grid:
     if keep.mean() >= _ENOUGH_SHARED:
         maps = {key: Resampler(index[keep]) for key, (index, _) in nearest.items()}
     else:
-        weights = {key: _weights(a, target) for key, a in distinct.items() if not nearest[key][1].all()}
-        keep = np.all([np.ones(len(target), bool), *(usable for _, _, usable in weights.values())], axis=0)
+        others = {key: angles for key, angles in distinct.items() if not nearest[key][1].all()}
+        weights, keep = _interpolation(others, target, _EXACT)
+        if keep.mean() < _ENOUGH_SHARED:
+            damped = _interpolation(others, target, _DAMPED)
+            if keep.sum() < _ENOUGH_SHARED * damped[1].sum():
+                weights, keep = damped
         maps = {key: Resampler(index[keep]) for key, (index, _) in nearest.items()}
         maps |= {key: Resampler(index[keep], w[keep]) for key, (index, w, _) in weights.items()}
     return Grid(target[keep], tuple(maps[angles.tobytes()] for angles in angles_deg), untouched=False)
@@ -82,7 +92,7 @@ def step_deg(angle_deg: Real) -> float:
 
 
 def is_full_circle(angle_deg: Real) -> bool:
-    return bool(gaps_deg(angle_deg).max() <= min(45.0, max(10.0, 3 * step_deg(angle_deg))))
+    return bool(gaps_deg(angle_deg).max() <= min(OPEN_GAP_DEG, max(10.0, 3 * step_deg(angle_deg))))
 
 
 def _nearest(angle_deg: Real, target_deg: Real) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
@@ -99,16 +109,24 @@ def _neighbours(angle_deg: Real, target_deg: Real, count: int) -> tuple[NDArray[
     return index, wrapped(angle_deg[index] - target_deg[:, None])
 
 
-def _weights(angle_deg: Real, target_deg: Real) -> tuple[NDArray[np.intp], Real, NDArray[np.bool_]]:
+def _interpolation(
+    angles_deg: dict[bytes, Real], target_deg: Real, kind: tuple[float, float]
+) -> tuple[dict[bytes, _Weights], NDArray[np.bool_]]:
+    """The weights for each grid, and the targets at which all of them can be trusted."""
+    weights = {key: _weights(angles, target_deg, *kind) for key, angles in angles_deg.items()}
+    return weights, np.all([np.ones(len(target_deg), bool), *(each[2] for each in weights.values())], axis=0)
+
+
+def _weights(angle_deg: Real, target_deg: Real, nugget: float, band: float) -> _Weights:
     """Least-error weights for a band-limited pattern (kriging), and where they can be trusted."""
     index, offset_deg = _neighbours(angle_deg, target_deg, min(_NEIGHBOURS, len(angle_deg)))
     x = offset_deg / step_deg(angle_deg)
-    between = _kernel(x[:, :, None] - x[:, None, :]) + _NUGGET * np.eye(x.shape[1])
+    between = _kernel(x[:, :, None] - x[:, None, :]) + nugget * np.eye(x.shape[1])
     weights = np.linalg.solve(between, _kernel(x)[..., None])[..., 0].astype(float)
     hit = np.abs(offset_deg) <= _SAME_DEG
     exact = hit.any(axis=1)
     weights[exact] = hit[exact] / hit[exact].sum(axis=1, keepdims=True)
-    error = np.abs((weights * np.exp(1j * np.pi * _BANDS[1][0] * x)).sum(axis=1) - 1)
+    error = np.abs((weights * np.exp(1j * np.pi * band * x)).sum(axis=1) - 1)
     return index, weights, (error < _MAX_ERROR) & ((weights**2).sum(axis=1) < _MAX_NOISE_GAIN)
 
 

@@ -20,14 +20,20 @@ def basis(angle_deg: Real, order: int) -> Real:
     return make(angle_deg.astype(float).tobytes(), order)
 
 
-def _basis(angles: bytes, order: int) -> Real:
-    phase = np.outer(np.radians(np.frombuffer(angles)), np.arange(1, order + 1))
+def waves(angle_deg: Real, order: int) -> Real:
+    """A constant, and the cosine and sine of each harmonic, as [angle, column]."""
+    phase = np.outer(np.radians(angle_deg), np.arange(1, order + 1))
     columns = np.ones((len(phase), 2 * order + 1))
     columns[:, 1::2], columns[:, 2::2] = np.cos(phase), np.sin(phase)
+    return columns
+
+
+def _basis(angles: bytes, order: int) -> Real:
+    columns = waves(np.frombuffer(angles), order)
     norms = np.linalg.norm(columns, axis=0)
     steps = np.diff(np.frombuffer(angles))
     if np.allclose(
-        steps, 360 / len(phase), rtol=0, atol=1e-12
+        steps, 360 / len(columns), rtol=0, atol=1e-12
     ):  # evenly round the circle: orthogonal already
         return columns / norms
     return np.linalg.qr(columns)[0]

@@ -11,8 +11,8 @@ from processing.gating import Gate, GateNs, make_gate
 from processing.geometry import steering, table_angle_deg
 from processing.grids import Grid, common_grid, gaps_deg, is_full_circle
 from processing.measurement import Measurement, Paths, Trace
-from processing.runfile import Kind, Layout, Scan
-from processing.selection import Selection, frequency_blocks
+from processing.runfile import Kind, Layout, Points, Run, Scan
+from processing.selection import Chosen, Selection, frequency_blocks
 
 BLOCK_BYTES = 192 << 20
 
@@ -47,7 +47,7 @@ class LayoutReader:
         paths = self._scans(selection, None, Kind.PATH) if self._run.scans_of(None, Kind.PATH) else []
         chosen = selection.require(scan for scan, _ in [*isolated, *embedded, *paths])
         self._attempts = dict(chosen)
-        self._path_scans = [scan for scan, _ in paths]
+        self._paths = [(scan, self._attempts[scan]) for scan, _ in paths]
         self._rows = [*isolated, *embedded]
         self.isolated_from = (
             header.isolated_from if self._moved or header.isolated_from == "ideal" else "slot"
@@ -64,7 +64,7 @@ class LayoutReader:
     def measurements(self, places: Sequence[int]) -> Iterator[tuple[int, Measurement | DataError, list[str]]]:
         """For each place on the frequency axis: its Measurement or why there is none, and its warnings."""
         for block in frequency_blocks(places, self._longest_block):
-            gains, paths = self._path_gains(block)
+            gains, paths = path_gains(self._run, self._paths, block)
             if self._gated:
                 values = self._gated[0].from_delays[block] @ self._gated[1]
             else:
@@ -119,8 +119,7 @@ class LayoutReader:
                 described[scan] = self._run.points(scan, self._attempts[scan], slice(0, 0))
                 self._references[scan] = self._run.references(scan, self._attempts[scan], slice(0, 0))
             points, references = described[scan], self._references[scan]
-            # A stepped table stands where it was sent, and its report may be coarser than its step.
-            stepped = scan.mode == "stepped" and np.isfinite(points.angle_commanded_deg).all()
+            stepped = stood_as_commanded(scan, points)
             angle_deg = points.angle_commanded_deg if stepped else points.angle_measured_deg[:, channel]
             angle_deg = np.append(angle_deg, self._reference_angle_deg() if stepped else np.nan)
             if scan.kind is Kind.CENTRE:
@@ -166,25 +165,6 @@ class LayoutReader:
                             values[:, where.columns.start : where.reference_columns.stop] /= gain
         return values
 
-    def _path_gains(self, block: slice) -> tuple[Complex | None, Sequence[Paths | None]]:
-        """Each path's gain over the first one's, as [frequency, element]."""
-        if not self._path_scans:
-            return None, [None] * (block.stop - block.start)
-        gains, variances, times_s = [], [], []
-        for scan in self._path_scans:
-            points = self._run.points(scan, self._attempts[scan], block)
-            readings = points.values[:, 0]
-            good = np.isfinite(readings)
-            count = good.sum(axis=0)
-            gain = np.where(good, readings, 0).sum(axis=0) / np.maximum(count, 1)
-            if not gain.all():
-                raise DataError(f"Scan {scan.number} ({scan.label}) holds no signal. Redo it.")
-            scatter = squared(np.where(good, readings - gain, 0)).sum(axis=0) / np.maximum(count - 1, 1)
-            gains.append(gain)
-            variances.append(scatter / count / squared(gain))
-            times_s.append(points.time_s.mean())
-        return (np.array(gains) / gains[0]).T, [Paths(v, np.array(times_s)) for v in np.array(variances).T]
-
     def _apply_gate(self, gate_ns: GateNs) -> None:
         blocks = frequency_blocks(range(len(self._frequency_hz)), self._longest_block)
         scan = self._rows[0][0]
@@ -196,7 +176,9 @@ class LayoutReader:
         delays = np.zeros((len(gate.to_delays), self._width), complex)
         for block in blocks:
             with np.errstate(invalid="ignore"):
-                delays += gate.to_delays[:, block] @ self._read(block, self._path_gains(block)[0])
+                delays += gate.to_delays[:, block] @ self._read(
+                    block, path_gains(self._run, self._paths, block)[0]
+                )
         self._gated = gate, delays
         self.warnings.append(gate.note)
 
@@ -284,10 +266,40 @@ class LayoutReader:
         return moved + embedded
 
 
+def path_gains(
+    run: Run, chosen: Sequence[Chosen], block: slice
+) -> tuple[Complex | None, Sequence[Paths | None]]:
+    """Each path's gain over the first one's, as [frequency, element]."""
+    if not chosen:
+        return None, [None] * (block.stop - block.start)
+    gains, variances, times_s = [], [], []
+    for scan, attempt in chosen:
+        points = run.points(scan, attempt, block)
+        readings = points.values[:, 0]
+        good = np.isfinite(readings)
+        count = good.sum(axis=0)
+        gain = np.where(good, readings, 0).sum(axis=0) / np.maximum(count, 1)
+        if not gain.all():
+            raise DataError(f"Scan {scan.number} ({scan.label}) holds no signal. Redo it.")
+        scatter = squared(np.where(good, readings - gain, 0)).sum(axis=0) / np.maximum(count - 1, 1)
+        gains.append(gain)
+        variances.append(scatter / count / squared(gain))
+        times_s.append(points.time_s.mean())
+    return (np.array(gains) / gains[0]).T, [Paths(v, np.array(times_s)) for v in np.array(variances).T]
+
+
+def stood_as_commanded(scan: Scan, points: Points) -> bool:
+    """A stepped table stands where it was sent, and its report may be coarser than its step."""
+    return scan.mode == "stepped" and bool(np.isfinite(points.angle_commanded_deg).all())
+
+
 def _grid_notes(grid: Grid, traces: list[Trace]) -> list[str]:
     angle_deg: Real = grid.angle_deg
     if not len(angle_deg):
-        raise DataError("Its patterns have no stretch of angles in common. Measure them over the same arc.")
+        raise DataError(
+            "Its patterns have no stretch of angles in common, or their angles are too irregular to "
+            "interpolate. Measure them at the same angles."
+        )
     notes = []
     if not is_full_circle(angle_deg) and len(angle_deg) >= 8:
         arc_deg = 360 - gaps_deg(angle_deg).max()

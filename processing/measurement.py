@@ -23,6 +23,10 @@ class Trace:
     reference_values: Complex = field(default_factory=lambda: np.empty(0, complex))
     reference_angle_deg: float = np.nan  # NaN unless the scan stood still at this very angle too
 
+    @property
+    def timed(self) -> bool:
+        return bool(np.isfinite(self.time_s).all() and np.ptp(self.time_s) > 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:

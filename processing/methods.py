@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from processing.advice import scale_of
+from processing.cleaning import Cleaned
 from processing.coupling import Complex, Real, coupling_matrix, least_squares, squared
 from processing.drift import PHASE, RAMP
 from processing.errors import DataError
@@ -80,6 +81,18 @@ def _pointer_to_refined(variances: dict[str, Real], better: dict[str, Real], sca
     return [f"--method refined would cut the rms uncertainty from {now:.2g} to {then:.2g}."]
 
 
+def _assumed_course(measurement: Measurement, cleaned: Cleaned) -> str:
+    """No reading shows which end of a scan came first, and C is referred to that end."""
+    rows = [0] * (measurement.isolated_from == "slot") + [measurement.elements]
+    starts_deg = [measurement.traces[r].angle_deg[cleaned.courses[r].progress.argmin()] for r in rows]
+    starts = " and ".join(dict.fromkeys(f"{angle_deg:z.4g}°" for angle_deg in starts_deg))
+    return (
+        f"The scans have no times, so drift was taken out as if they began at {starts} and ran the way that "
+        "the files' angles rise. If the table turned the other way, this does harm: change the sign of the "
+        "files' angles, and import them with --reverse."
+    )
+
+
 def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str]:
     """What the estimate or its uncertainty had to do without."""
     cleaned, texts = refined.cleaned, []
@@ -99,6 +112,8 @@ def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str
             f"{refined.misfit.argmax() + 1}). The elements may {cause}, or the mount changed between scans. "
             "C is the best fit, and the uncertainty is that of the fit."
         )
+        if "method" in refined.spread:
+            texts[-1] += " Interpolating between coarse angles may account for it."
         if cleaned.drift.sizes[RAMP, PHASE] and not referenced:
             texts[-1] += " Without reference readings, misfit can hide a drift that is not linear."
     if cleaned.dimensions <= measurement.elements and not referenced:
@@ -112,6 +127,8 @@ def _limits(measurement: Measurement, refined: Refined, method: str) -> list[str
         )
     elif method == "refined" and not (referenced or closed or cleaned.drift.sizes[RAMP, PHASE]):
         texts.append("Drift is not taken out: there are no reference readings, and the circle is not closed.")
+    if method == "refined" and cleaned.drift.sizes[RAMP].any() and not measurement.traces[-1].timed:
+        texts.append(_assumed_course(measurement, cleaned))
     if "drift between scans" in refined.spread:
         texts.append(
             "The drift runs the same way in every scan, so it is taken to go on between scans, "

@@ -132,9 +132,7 @@ def _opened(run: str | Path | Run) -> AbstractContextManager[Run]:
 
 def _frequencies(run: Run, options: Options) -> tuple[Sequence[int], set[int]]:
     """The places on the frequency axis to process, and those that get an uncertainty."""
-    places: Sequence[int] = range(len(run.header.frequency_hz))
-    if options.frequencies_hz is not None:
-        places = choose_frequencies(run, options.frequencies_hz)
+    places = choose_frequencies(run, options.frequencies_hz)
     if options.uncertainty_at_hz is not None:
         return places, set(choose_frequencies(run, options.uncertainty_at_hz))
     if len(places) <= WIDEBAND or options.frequencies_hz is not None:

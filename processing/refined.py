@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing import disturbances as kinds
+from processing import harmonics
 from processing.advice import scale_of
 from processing.cleaning import Cleaned, clean
 from processing.coupling import Complex, Real, rms, squared
@@ -20,6 +21,8 @@ from processing.unseen_drift import unseen_drift
 MOST_ELEMENTS = 64  # the effects of all disturbances grow as N³
 _ROUNDS = 8
 _LINEAR_ENOUGH = 0.005  # of the diagonal
+_DAMPING = 1e-6
+_WORTH_LISTING = 0.01  # of the variance from noise
 _ECHO_BEARINGS_DEG = (-135, -90, -45, 45, 90, 135)
 
 
@@ -74,6 +77,7 @@ def refine(measurement: Measurement) -> Refined:
         {cause: gain_errors[at].sum(axis=0) for cause, at in by_cause(gains).items()},
         off_nominal(fit.coupling, measurement.frequency_hz, measurement.placement_mm),
         {"room": _room(measurement, fit, misfit)} if measurement.isolated_from != "slot" else {},
+        _interpolation(measurement, cleaned, fit),
     )
     power = np.maximum(squared(cleaned.steady[measurement.elements :]).sum(axis=1), 1e-300)
     return Refined(
@@ -97,6 +101,24 @@ def off_nominal(coupling: Complex, frequency_hz: float, placement_mm: float | No
     mutual = (power - np.diag(np.diag(power))) / np.outer(own, own)
     turn_variance = 2 * (wavenumber_rad_m(frequency_hz) * placement_mm / 1e3) ** 2
     return {"placement": turn_variance * (power @ mutual @ power) * (1 + np.eye(len(power)))}
+
+
+def _interpolation(measurement: Measurement, cleaned: Cleaned, fit: Regression) -> dict[str, Real]:
+    """What interpolating does to the patterns' own harmonics. It matters where the angles are coarse."""
+    if cleaned.order is None or not measurement.grid.interpolated:
+        return {}
+    exact = harmonics.waves(measurement.grid.angle_deg, cleaned.order)
+    errors = np.zeros_like(cleaned.rows)
+    for error, trace, resample in zip(errors, measurement.traces, measurement.grid.resamplers, strict=True):
+        if resample.weights is not None:
+            own = harmonics.waves(trace.angle_deg, cleaned.order)
+            # Damped, since an arc does not determine every harmonic.
+            gram = own.T @ own + _DAMPING * len(own) * np.eye(own.shape[1])
+            series = np.linalg.solve(gram, harmonics.times(own.T, trace.values)).astype(complex)
+            error[:] = resample(harmonics.times(own, series)) - harmonics.times(exact, series)
+    isolated, embedded = np.split(errors, 2)
+    variance = squared((embedded - fit.coupling @ isolated) @ fit.inverse)
+    return {"method": variance} if variance.sum() > _WORTH_LISTING * fit.variance.sum() else {}
 
 
 def _beyond_noise(fit: Regression, left: Complex) -> Complex:

@@ -84,9 +84,11 @@ def choose_layouts(run: Run, layouts: Sequence[str | float] | str | float | None
     return list({layout.name: layout for layout in (run.find_layout(str(name)) for name in typed)}.values())
 
 
-def choose_frequencies(run: Run, frequencies_hz: Sequence[float] | float) -> list[int]:
-    """The places of the run's nearest frequencies. One outside the run's band is an error."""
+def choose_frequencies(run: Run, frequencies_hz: Sequence[float] | float | None) -> list[int]:
+    """The places of the run's nearest frequencies, or of all. One outside the run's band is an error."""
     have = np.array(run.header.frequency_hz)
+    if frequencies_hz is None:
+        return list(range(len(have)))
     places = set()
     for wanted in np.atleast_1d(np.asarray(frequencies_hz, float)):
         if not (math.isfinite(wanted) and have[0] * (1 - 1e-4) <= wanted <= have[-1] * (1 + 1e-4)):

@@ -1,7 +1,7 @@
 """Patterns as the pattern table, which `couplab import` reads back to the same numbers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from processing.export.output import (
     one_path,
     spreadsheet_text,
 )
-from processing.loading import LayoutReader
+from processing.loading import LayoutReader, path_gains, stood_as_commanded
 from processing.options import Options
 from processing.runfile import Kind, Layout, Run, Scan, open_run
 from processing.selection import Selection, choose_frequencies, choose_layouts, frequency_blocks
@@ -47,10 +47,10 @@ def export_patterns(
     with open_run(one_path(paths, "Patterns")) as run:
         selection = Selection(run, options.attempts)
         scans = _scans(selection, choose_layouts(run, options.layouts), notify)
-        places: Sequence[int] = range(len(run.header.frequency_hz))
-        if options.frequencies_hz is not None:
-            places = choose_frequencies(run, options.frequencies_hz)
-        gains = _path_gains(selection)
+        places = choose_frequencies(run, options.frequencies_hz)
+        path_scans = selection.by_element(None, Kind.PATH)
+        chosen_paths = selection.require(path_scans[element] for element in sorted(path_scans))
+        gains = path_gains(run, chosen_paths, slice(0, len(run.header.frequency_hz)))[0]
         with atomic(out) as stream, csv_rows(stream, _COLUMNS.split()) as write:
             for scan, attempt in selection.require(scans):
                 longest = max(1, _READINGS_A_BLOCK // (scan.points * scan.channels))
@@ -76,20 +76,6 @@ def _scans(selection: Selection, layouts: list[Layout], notify: Notify) -> list[
     return run.scans_of(None, Kind.CENTRE) + scans
 
 
-def _path_gains(selection: Selection) -> NDArray[np.complex128] | None:
-    """Each path's gain over the first one's, as [element, frequency]. The table has no place for them."""
-    scans = selection.by_element(None, Kind.PATH)
-    if not scans:
-        return None
-    gains = []
-    for scan, attempt in selection.require(scans[element] for element in sorted(scans)):
-        gain = np.ma.masked_invalid(selection.run.points(scan, attempt).values[:, 0]).mean(axis=0).filled(0)
-        if not gain.all():
-            raise DataError(f"Scan {scan.number} ({scan.label}) holds no signal. Redo it.")
-        gains.append(gain)
-    return np.array(gains) / gains[0]
-
-
 def _rows(
     run: Run, scan: Scan, attempt: int, block: slice, gains: NDArray[np.complex128] | None
 ) -> Iterator[tuple[Any, ...]]:
@@ -97,8 +83,7 @@ def _rows(
     layout = None if scan.layout is None else run.layout(scan.layout)
     stated = (header.isolated_from, _finite(header.range_m), header.placement_mm, header.reconnection_deg)
     about = (header.origin, header.design_frequency_hz, *stated)
-    # The same choice of angle as processing makes.
-    stepped = scan.mode == "stepped" and np.isfinite(points.angle_commanded_deg).all()
+    stepped = stood_as_commanded(scan, points)
     for channel, element in enumerate(scan.elements):
         where: tuple[Any, ...] = (None,) * 4
         if layout:
@@ -107,7 +92,7 @@ def _rows(
         angles_deg = points.angle_commanded_deg if stepped else points.angle_measured_deg[:, channel]
         values = points.values[:, channel].T
         if gains is not None:
-            values = values / gains[element - 1, block, None]
+            values = values / gains[block, element - 1, None]
         for frequency_hz, pattern in zip(header.frequency_hz[block], values, strict=True):
             for angle_deg, value in zip(angles_deg.tolist(), pattern.tolist(), strict=True):
                 if math.isfinite(angle_deg):

@@ -44,9 +44,7 @@ def export_sparameters(
                 f"{run.path} has {elements} elements, so the name must end in .s{elements}p, "
                 "or in .s1p for the reflection of each element alone."
             )
-        places: Sequence[int] = range(len(run.header.frequency_hz))
-        if options.frequencies_hz is not None:
-            places = choose_frequencies(run, options.frequencies_hz)
+        places = choose_frequencies(run, options.frequencies_hz)
         targets = [
             out.with_stem(f"{out.stem}-{stem}") if several else out for stem in file_stems([*networks])
         ]

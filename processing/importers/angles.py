@@ -1,7 +1,7 @@
 """One reading for each direction, in rising order of angle.
 
 A pattern keeps the turn that its file has, 0° to 360° or −180° to 180°. Its first and last readings are then
-the seam as it was measured, where drift shows; processing compares angles modulo 360°.
+most likely the seam as it was measured, where drift shows; processing compares angles modulo 360°.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.errors import DataError
-from processing.importers.model import Complexes, Floats, Trace, count, hertz
+from processing.formatting import format_frequency
+from processing.importers.model import Complexes, Floats, Trace, count
 
 _SAME_DEG = 2e-3  # π to four decimals is 0.0004° off
 _MOST_DIFFERENCE = 0.35  # between repeats, of the pattern's rms; noise 20 dB down gives 0.14
@@ -95,8 +96,8 @@ def on_one_grid(traces: list[Trace], tally: Tally) -> tuple[Floats, Complexes]:
         shared = shared[np.isin(shared, key)]
         if 2 * shared.size < max(angle.size, key.size):
             raise DataError(
-                f"{trace.place()}: at {hertz(trace.labels.frequency_hz or 0)} this pattern has other angles "
-                "than at its other frequencies. Import one frequency at a time, with --frequency."
+                f"{trace.place()}: at {format_frequency(trace.labels.frequency_hz or 0)} this pattern has "
+                "other angles than at its other frequencies. Import one at a time, with --frequency."
             )
     tally.uneven += sum(key.size - shared.size for key in keys)
     columns = []

@@ -7,10 +7,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from processing.errors import DataError
+from processing.formatting import format_frequency
 from processing.importers import limits
 from processing.importers.angles import Tally, on_one_grid
 from processing.importers.geometry import make_layouts
-from processing.importers.model import Complexes, Floats, count, hertz, listed, shown
+from processing.importers.model import Complexes, Floats, count, listed, shown
 from processing.importers.networks import place_networks
 from processing.importers.numerals import checked_frequency_hz
 from processing.importers.options import Options
@@ -177,7 +178,7 @@ def _design_frequency_hz(
     if swept and any(length and length.unit == "wl" for length in lengths):
         found.warnings.append(
             f"The files hold several frequencies, and do not say at which their wavelengths are meant. "
-            f"{hertz(middle_hz)} was taken; --design-frequency sets another."
+            f"{format_frequency(middle_hz)} was taken; --design-frequency sets another."
         )
     return middle_hz
 
@@ -256,5 +257,7 @@ def _add_patterns(draft: Draft, patterns: dict[Key, Pattern], warnings: list[str
                     f"{pattern.first.place()}: {describe(key)} has the very values of the {twin[1]} pattern "
                     f"of element {twin[2]} ({patterns[twin].first.place()}). Was one file given twice?"
                 )
-            draft.add(kind, name, (element,), angle_deg, values[:, None, :], source)
+            # Stored as the file's own angles rise, which is taken as the order in time.
+            order = slice(None, None, -1 if pattern.source.reading.reverse else 1)
+            draft.add(kind, name, (element,), angle_deg[order], values[order, None, :], source)
     warnings += [warning for source, tally in tallies.items() for warning in tally.warnings(source)]

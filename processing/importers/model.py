@@ -110,8 +110,3 @@ def listed(items: Any, most: int = 12) -> str:
 def count(number: int, noun: str) -> str:
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
     return f"{number:,} {noun if number == 1 else plural}"
-
-
-def hertz(frequency_hz: float) -> str:
-    scale, unit = (1e9, "GHz") if frequency_hz >= 1e9 else (1e6, "MHz")
-    return f"{frequency_hz / scale:.9g} {unit}"

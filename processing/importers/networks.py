@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.errors import DataError
+from processing.formatting import format_frequency
 from processing.importers import files
-from processing.importers.model import Complexes, Network, count, hertz, listed, shown
+from processing.importers.model import Complexes, Network, count, listed, shown
 from processing.importers.sources import SAME_FREQUENCY, Found, Source
 from processing.runfile import Kind, Layout
 
@@ -105,14 +106,17 @@ def _at(network: Network, frequency_hz: tuple[float, ...], warnings: list[str]) 
             rows.append(network.s[nearest])
             continue
         if not inside:
-            span = hertz(have[0]) + (f" to {hertz(have[-1])}" if have.size > 1 else "")
-            raise DataError(f"{network.source} covers {span}, but there are patterns at {hertz(wanted)}.")
+            span = format_frequency(have[0]) + (f" to {format_frequency(have[-1])}" if have.size > 1 else "")
+            raise DataError(
+                f"{network.source} covers {span}, but there are patterns at {format_frequency(wanted)}."
+            )
         above = int(np.searchsorted(have, wanted))
         step_hz = have[above] - have[above - 1]
         share, widest_hz = (wanted - have[above - 1]) / step_hz, max(widest_hz, step_hz)
         rows.append((1 - share) * network.s[above - 1] + share * network.s[above])
     if widest_hz:
         warnings.append(
-            f"{network.source} was interpolated between frequencies up to {hertz(widest_hz)} apart."
+            f"{network.source} was interpolated between frequencies up to "
+            f"{format_frequency(widest_hz)} apart."
         )
     return np.array(rows)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from processing.errors import DataError
+from processing.formatting import format_frequency
 from processing.importers import files, limits
-from processing.importers.model import Trace, count, hertz, listed, shown
+from processing.importers.model import Trace, count, listed, shown
 from processing.importers.sources import SAME_FREQUENCY, Found, Source
 from processing.runfile import Kind
 
@@ -147,9 +148,10 @@ def share_frequencies(patterns: dict[Key, Pattern], warnings: list[str]) -> tupl
             matched = (np.abs(nearest / shared - 1) < SAME_FREQUENCY) & (_nearest(shared, nearest) == shared)
             if not matched.any():
                 raise DataError(
-                    f"{patterns[key].first.place()}: {describe(key)} is at {listed(map(hertz, theirs), 4)}, "
-                    f"but the patterns before it, from {patterns[first].first.source} on, are at "
-                    f"{listed(map(hertz, shared), 4)}. All patterns of a run must share a frequency."
+                    f"{patterns[key].first.place()}: {describe(key)} is at "
+                    f"{listed(map(format_frequency, theirs), 4)}, but the patterns before it, from "
+                    f"{patterns[first].first.source} on, are at {listed(map(format_frequency, shared), 4)}. "
+                    "All patterns of a run must share a frequency."
                 )
             shared = shared[matched]
     if richer := [key for key, traces in own.items() if len(traces) > shared.size]:
@@ -158,7 +160,7 @@ def share_frequencies(patterns: dict[Key, Pattern], warnings: list[str]) -> tupl
         warnings.append(
             f"Only the {count(shared.size, 'frequency')} that every pattern has can be used. Others were "
             f"dropped from {count(len(richer), 'pattern')}, such as "
-            f"{hertz(example.labels.frequency_hz or 0)} at {example.place()}."
+            f"{format_frequency(example.labels.frequency_hz or 0)} at {example.place()}."
         )
     for key, traces in own.items():
         chosen = [

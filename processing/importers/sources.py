@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from processing.errors import DataError
+from processing.formatting import format_frequency
 from processing.importers import files, limits
 from processing.importers.columns import kind_named
 from processing.importers.farfield import cut_field
 from processing.importers.formats import read_file
-from processing.importers.model import Contents, FarField, Network, Trace, hertz, listed
+from processing.importers.model import Contents, FarField, Network, Trace, listed
 from processing.importers.options import Group, Options, Reading
 from processing.importers.touchstone import read_scan
 from processing.runfile import Kind
@@ -155,8 +156,8 @@ def _at_frequency(
     nearest = min(stated, key=lambda frequency_hz: abs(frequency_hz - wanted_hz), default=wanted_hz)
     if abs(nearest / wanted_hz - 1) > SAME_FREQUENCY:
         raise DataError(
-            f"{source.name} has nothing at {hertz(wanted_hz)}; the nearest is {hertz(nearest)}. "
-            f"It has {listed(map(hertz, stated), 8)}."
+            f"{source.name} has nothing at {format_frequency(wanted_hz)}; the nearest is "
+            f"{format_frequency(nearest)}. It has {listed(map(format_frequency, stated), 8)}."
         )
     return [
         replace(item, labels=replace(item.labels, frequency_hz=nearest))

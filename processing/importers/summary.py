@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from processing.errors import DataError
+from processing.formatting import format_frequency
 from processing.importers.assemble import Assignment
 from processing.importers.farfield import cut_field, describe_grid
-from processing.importers.model import Contents, FarField, Labels, Trace, count, hertz, listed
+from processing.importers.model import Contents, FarField, Labels, Trace, count, listed
 from processing.importers.sources import Source
 from processing.runfile import Header
 
@@ -113,10 +114,9 @@ def _field_lines(source: Source, field: FarField) -> list[str]:
 
 def _frequencies(frequency_hz: Sequence[float]) -> str:
     if len(frequency_hz) <= 6:
-        return listed(map(hertz, frequency_hz))
-    return (
-        f"{count(len(frequency_hz), 'frequency')} from {hertz(frequency_hz[0])} to {hertz(frequency_hz[-1])}"
-    )
+        return listed(map(format_frequency, frequency_hz))
+    lowest, highest = format_frequency(frequency_hz[0]), format_frequency(frequency_hz[-1])
+    return f"{count(len(frequency_hz), 'frequency')} from {lowest} to {highest}"
 
 
 def _span(numbers: Iterable[int]) -> str:
