@@ -112,7 +112,8 @@ def text_sheet(source: str, text: str, mapping: dict[str, str]) -> Sheet:
     if not found:
         raise DataError(
             f"{source} holds no table of numbers in its first {_HEAD_ROWS} lines, and is no CST, HFSS, FEKO "
-            "or NEC-2 far field. A table needs a header, and rows with an angle and a complex value."
+            "or NEC-2 far field. A table needs a header, and rows with an angle and two columns: "
+            "real and imaginary, or level and phase."
         )
     header, delimiter = max(found, key=lambda pair: pair[0].score)
     return Sheet(source, header.line, header.names, _text_rows(source, text, delimiter, header.last_line))
