@@ -9,7 +9,10 @@ def command(
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ] = Path("couplab-demo"),
 ) -> None:
-    """Run the paper's campaign on the simulated range, and write its results and report."""
+    """Run the paper's campaign on the simulated range.
+
+    The folder gets the run, its results and its report.
+    """
     from acquisition.demo import demo
 
     demo(output)

@@ -10,7 +10,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     log: Annotated[bool, typer.Option("--log", help="Add the whole log.")] = False,
 ) -> None:
-    """Show a run's state, provenance and warnings, and verify its checksums."""
+    """Show a run's state, provenance and warnings. Verifies its checksums."""
     import json
 
     from acquisition.terminal.info import describe, summarise

@@ -15,9 +15,9 @@ def command(
     to: Annotated[float | None, typer.Option(metavar="DEG", help="Turn to this angle.")] = None,
     wire_log: options.WireLog = None,
 ) -> None:
-    """Move, home or zero the table and show the level, to align the range.
+    """Move, home or zero the table and show the level.
 
-    With no flag it takes commands from the keyboard. Flags act in the order listed.
+    This is for aligning the range. With no flag it takes commands from the keyboard. Flags act in the order listed.
     """
     from acquisition.campaign import open_station
     from acquisition.config import load_config

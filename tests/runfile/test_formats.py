@@ -47,3 +47,13 @@ def test_an_unfinished_one_can_be_resumed(tmp_path):
     (result,) = process(path, layouts=["斜め"], frequencies_hz=[5.06e9])
     positions_wl = np.array([(-10, -5), (10, 5)]) / (299.792458 / 5.06)
     assert np.abs(result.coupling - induced_emf_coupling(positions_wl)).max() < 1e-6
+
+
+def test_the_manuals_example_reads_a_run_with_h5py_alone(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "run-file.md").read_text(encoding="utf-8")
+    shutil.copy(FIXTURES / "format-1-continuous.h5", tmp_path / "run.h5")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["angle_deg"].tolist() == list(range(-180, 180, 5))
+    assert np.allclose(names["pattern"], names["pattern"][0])  # a round element on the axis
