@@ -17,7 +17,8 @@ def command(
 ) -> None:
     """Move, home or zero the table and show the level.
 
-    This is for aligning the range. With no flag it takes commands from the keyboard. Flags act in the order listed.
+    This is for aligning the range. With no flag it takes commands from the keyboard.
+    Flags act in the order listed.
     """
     from acquisition.campaign import open_station
     from acquisition.config import load_config
