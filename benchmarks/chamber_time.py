@@ -1,7 +1,7 @@
 """What each way of scanning saves in bench time, and costs in accuracy, on the paper's campaign.
 
 python -m benchmarks.chamber_time
-python -m benchmarks.chamber_time --real-clock    # one layout in real time: 55 minutes, mostly idle
+python -m benchmarks.chamber_time --real-clock    # one layout in real time: an hour, mostly idle
 """
 
 import sys
