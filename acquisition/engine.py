@@ -23,6 +23,7 @@ from drivers.clock import RealClock
 from drivers.errors import InstrumentError, LinkError, PositionLost
 from drivers.turntable.tracker import NOT_STOPPED
 from processing.errors import DataError
+from processing.formatting import format_setting
 from processing.runfile import Kind, Layout, RunWriter, State
 
 
@@ -190,8 +191,7 @@ class Engine(Control):
 
     def _log_correction(self, step: Step, attempt: int) -> None:
         correction, scan = self.station.state.correction, step.scan
-        word = {True: "on", False: "off", None: "unknown"}[correction]
-        message = f"Scan {scan.number}: the analyzer's correction is {word}."
+        message = f"Scan {scan.number}: the analyzer's correction is {format_setting(correction)}."
         self.ledger.log("correction", message, scan=scan.number, attempt=attempt, correction=correction)
 
     def _confirm_mount(self, step: Step) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from acquisition import mistakes, timing
 from acquisition.config import Config
-from acquisition.config.units import format_frequency
 from acquisition.plan import Step
 from acquisition.station import Station
 from drivers.protocols import TriggeredVna
+from processing.formatting import format_frequency
 from processing.runfile import SPEED_OF_LIGHT_M_S, Layout, estimate_bytes
 
 

@@ -10,6 +10,7 @@ from acquisition.plan import Step
 from acquisition.station import TITLES, Station
 from drivers.errors import InstrumentError
 from drivers.protocols import VnaState
+from processing.formatting import format_setting
 from processing.runfile import Kind, Run
 
 _COMPARED = {
@@ -59,7 +60,8 @@ class Provenance:
         ]
         if stored and differences and not calibrated_anew:
             told = ", ".join(
-                f"{_COMPARED[key]} is {_word(now[key])}, not {_word(stored[key])}" for key in differences
+                f"{_COMPARED[key]} is {format_setting(now[key])}, not {format_setting(stored[key])}"
+                for key in differences
             )
             self._changed(f"The analyzer's settings differ from the stored ones: {told}.")
         if not stored or differences:
@@ -74,10 +76,4 @@ class Provenance:
 
 
 def describe_settings(state: VnaState) -> str:
-    return ", ".join(f"{name} {_word(getattr(state, key))}" for key, name in _COMPARED.items())
-
-
-def _word(value: object) -> str:
-    if value is None or isinstance(value, bool):
-        return {None: "unknown", True: "on", False: "off"}[value]
-    return f"{value:g}"
+    return ", ".join(f"{name} {format_setting(getattr(state, key))}" for key, name in _COMPARED.items())

@@ -1,6 +1,7 @@
 """A result as JSON, and numbers with no more digits than are meant."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,22 @@ def format_entry(value: complex, uncertainty: float | None) -> str:
 
 
 def format_frequency(frequency_hz: float) -> str:
-    return f"{frequency_hz / 1e9:.9g} GHz" if frequency_hz >= 1e9 else f"{frequency_hz / 1e6:.9g} MHz"
+    for unit, scale in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if frequency_hz >= scale:
+            return f"{frequency_hz / scale:.9g} {unit}"
+    return f"{frequency_hz:g} Hz"
+
+
+def format_band(axis_hz: Sequence[float]) -> str:
+    first, last = format_frequency(axis_hz[0]), format_frequency(axis_hz[-1])
+    return f"{len(axis_hz)} frequencies from {first} to {last}" if len(axis_hz) > 1 else first
+
+
+def format_setting(value: float | bool | None) -> str:
+    """An analyzer's setting as read back, where None is what it cannot tell."""
+    if value is None or isinstance(value, bool):
+        return {None: "unknown", True: "on", False: "off"}[value]
+    return f"{value:g}"
 
 
 def _plain(array: NDArray[np.float64]) -> Any:

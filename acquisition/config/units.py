@@ -30,10 +30,3 @@ def _radio(value: Any) -> Any:
 
 Bandwidth = Annotated[float, BeforeValidator(_hertz), Field(gt=0, le=1e8)]
 Frequency = Annotated[float, BeforeValidator(_radio), Field(le=1e13)]
-
-
-def format_frequency(hertz: float) -> str:
-    for unit, scale in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
-        if hertz >= scale:
-            return f"{hertz / scale:.9g} {unit}"
-    return f"{hertz:g} Hz"

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition import prompts
-from acquisition.config.units import format_frequency
 from acquisition.engine import Engine
 from acquisition.plan import Step
-from processing.formatting import format_uncertainty, format_value
+from processing.formatting import format_frequency, format_uncertainty, format_value
 from processing.results import Result
 from processing.runfile import Kind
 

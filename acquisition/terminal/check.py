@@ -7,11 +7,11 @@ from acquisition import preflight, timing
 from acquisition.campaign import open_station
 from acquisition.changes import changes_between
 from acquisition.config import Config
-from acquisition.config.units import format_frequency
 from acquisition.plan import Step, plan_scans, plan_steps
 from acquisition.provenance import describe_settings
 from acquisition.station import TITLES, Station
 from drivers.errors import InstrumentError
+from processing.formatting import format_band
 from processing.runfile import estimate_bytes
 
 _MOST_LISTED = 100
@@ -91,9 +91,7 @@ def _totals(station: Station, steps: Sequence[Step]) -> list[str]:
     visits = sum(
         bool(changes_between(before, step)) for before, step in zip([None, *steps], steps, strict=False)
     )
-    band = format_frequency(axis_hz[0])
-    if len(axis_hz) > 1:
-        band = f"{len(axis_hz)} frequencies from {band} to {format_frequency(axis_hz[-1])}"
+    band = format_band(axis_hz)
     mode: str = config.scan.mode
     if mode != "stepped":
         speed = preflight.turn_speed(station, steps)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from processing.errors import DataError
-from processing.formatting import format_frequency
+from processing.formatting import format_band, format_setting
 from processing.runfile import Run, Scan, State
 
 
@@ -40,10 +40,7 @@ def summarise(run: Run, with_log: bool = False) -> dict[str, Any]:
 
 
 def describe(summary: dict[str, Any]) -> str:
-    axis_hz, scans = summary["frequency_hz"], summary["scans"]
-    band = format_frequency(axis_hz[0])
-    if len(axis_hz) > 1:
-        band = f"{len(axis_hz)} frequencies from {band} to {format_frequency(axis_hz[-1])}"
+    band, scans = format_band(summary["frequency_hz"]), summary["scans"]
     accepted = sum(scan["state"] == "accepted" for scan in scans)
     origin = summary["origin"].upper() if summary["origin"] == "simulated" else summary["origin"]
     progress = "complete" if summary["complete"] else "unfinished"
@@ -62,7 +59,7 @@ def describe(summary: dict[str, Any]) -> str:
     titles = {"vna": "Analyzer", "turntable": "Turntable", "switch": "Switch"}
     rows += [(titles[name], identity) for name, identity in summary["instruments"].items()]
     if settings := summary["analyzer_settings"]:
-        rows.append(("Correction", {True: "on", False: "off", None: "unknown"}[settings["correction"]]))
+        rows.append(("Correction", format_setting(settings["correction"])))
     lines = [f"{title:11}{text}" for title, text in rows]
     width = max(len(scan["label"]) for scan in scans)
     lines += ["", f"Scan  {'':{width}}  Attempt       Points  State"]
